@@ -1,0 +1,9 @@
+import os
+
+# Small matrices run slower on several BLAS threads, above all when tests run side by side.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
