@@ -1,0 +1,163 @@
+"""Checks on a single matrix, and the few operations that dense and sparse ones spell apart."""
+
+from __future__ import annotations
+
+import numbers
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from singlq.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # an Array or a scipy.sparse.csr_array
+
+EPS = float(np.finfo(float).eps)
+
+
+def real_entries(name: str, value: Any) -> Matrix:
+    """Return `value` as an array of real numbers, in whatever type holds them without loss."""
+    if sparse.issparse(value):
+        entries = sparse.csr_array(value.reshape(-1, 1) if value.ndim == 1 else value)
+    elif np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries")
+    else:
+        try:
+            entries = np.asarray(value)
+        except ValueError:
+            raise InputError(f"{name} has rows of different lengths") from None
+        if isinstance(value, list | tuple) and entries.dtype.kind == "f" and _is_large(entries):
+            entries = np.array(value, dtype=object)  # a large integer among floats was rounded
+    kind = entries.dtype.kind
+    if kind == "c":
+        raise InputError(f"{name} has complex entries; it must be real")
+    if kind == "O":
+        for entry in entries.flat:
+            if not isinstance(entry, numbers.Real | Decimal):
+                raise InputError(f"{name} has the entry {entry!r:.60}, which is not a real number")
+    elif kind not in "biuf":
+        raise InputError(f"{name} must hold numbers, not text or records")
+    if entries.ndim > 2:
+        raise InputError(f"{name} has {entries.ndim} dimensions; it must be a matrix")
+    return entries
+
+
+def _is_large(entries: Matrix) -> bool:
+    return bool(np.any(np.abs(stored_values(entries).astype(float)) >= 2.0**53))
+
+
+def rounds_as_float(entries: Matrix) -> bool:
+    """Whether conversion to float64 may change an entry."""
+    kind = entries.dtype.kind
+    return bool(kind == "O" or (kind in "iu" and _is_large(entries)))
+
+
+def finite_floats(name: str, entries: Matrix) -> Matrix:
+    """Return a float64 copy, refusing NaN and inf."""
+    try:
+        floats = entries.astype(float)
+    except OverflowError:
+        raise InputError(f"{name} has an entry too large for double precision") from None
+    if sparse.issparse(floats):
+        floats.sum_duplicates()
+        floats.eliminate_zeros()
+    values = stored_values(floats)
+    if not np.isfinite(values).all():
+        found = "NaN" if np.isnan(values).any() else "inf"
+        raise InputError(f"{name} contains {found}; every entry must be finite")
+    return floats
+
+
+def shaped(name: str, entries: Matrix, rows: int | None, columns: int | None, why: str) -> Matrix:
+    """Check the shape (None is any size); a scalar or flat vector takes the shape that fits."""
+    given = entries.shape
+    if entries.ndim < 2:
+        column = rows == entries.size and columns in (1, None)
+        entries = entries.reshape((-1, 1) if column or (rows is None and columns == 1) else (1, -1))
+    if rows not in (None, entries.shape[0]) or columns not in (None, entries.shape[1]):
+        wanted = f"{'p' if rows is None else rows} × {'m' if columns is None else columns}"
+        raise InputError(f"{name} must be {wanted} ({why}), but it is {describe_shape(given)}")
+    return entries
+
+
+def describe_shape(shape: tuple[int, ...]) -> str:
+    if len(shape) == 1:
+        return f"a flat vector of length {shape[0]}"
+    return " × ".join(map(str, shape)) or "a scalar"
+
+
+def stored_values(matrix: Matrix) -> Array:
+    return np.asarray(matrix.data if sparse.issparse(matrix) else matrix)
+
+
+def largest(matrix: Matrix) -> float:
+    values = stored_values(matrix)
+    return float(max(values.max(initial=0), -values.min(initial=0)))
+
+
+def dense(matrix: Matrix) -> Array:
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+
+
+def with_values(matrix: Matrix, values: Array) -> Matrix:
+    """Return the matrix that has `values` in place of `stored_values(matrix)`."""
+    if sparse.issparse(matrix):
+        return type(matrix)((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return values
+
+
+def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    """Return diag(2^rows) · matrix · diag(2^columns), which does not round."""
+    if not rows.any() and not columns.any():
+        return matrix
+    if sparse.issparse(matrix):
+        exponents = np.repeat(rows, np.diff(matrix.indptr)) + columns[matrix.indices]
+        return with_values(matrix, np.ldexp(matrix.data, exponents))
+    if np.abs(rows).max(initial=0) + np.abs(columns).max(initial=0) < 300:
+        product = matrix * np.exp2(columns)  # several times faster than ldexp
+        product *= np.exp2(rows)[:, None]
+        return product
+    return np.ldexp(matrix, rows[:, None] + columns)
+
+
+def column_norms(matrix: Matrix) -> Array:
+    """Euclidean norms of the columns, safe from overflow and underflow."""
+    with np.errstate(over="ignore"):
+        if sparse.issparse(matrix):
+            norms = np.sqrt(np.ones(matrix.shape[0]) @ with_values(matrix, matrix.data**2))
+        else:
+            norms = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+    unsafe = (norms < 1e-140) | (norms > 1e140)
+    if unsafe.any():
+        part = abs(matrix[:, unsafe])
+        sizes = dense(part.max(axis=0)).ravel() if part.shape[0] else 0
+        # At such extremes the largest entry stands in for the norm.
+        norms[unsafe] = sizes
+    return np.asarray(norms)
+
+
+def norm_bound(matrix: Matrix) -> float:
+    """A cheap upper bound on the 2-norm."""
+    if not sparse.issparse(matrix):
+        return float(np.linalg.norm(matrix))
+    sizes = with_values(matrix, np.abs(matrix.data))
+    rows, columns = sizes @ np.ones(matrix.shape[1]), np.ones(matrix.shape[0]) @ sizes
+    return float(np.sqrt(rows.max(initial=0) * columns.max(initial=0)))
+
+
+def compact(matrix: Matrix) -> Matrix:
+    """Store a large matrix that is mostly zeros as sparse, and a small one as dense."""
+    rows, columns = matrix.shape
+    if rows * columns < 150**2:
+        return dense(matrix)
+    if sparse.issparse(matrix):
+        return matrix
+    present = matrix != 0
+    if np.count_nonzero(present) > matrix.size // 20:
+        return matrix
+    row, column = np.divmod(np.flatnonzero(present), columns)
+    starts = np.searchsorted(row, np.arange(rows + 1))
+    return sparse.csr_array((matrix[row, column], column, starts), shape=matrix.shape)

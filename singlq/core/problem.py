@@ -1,0 +1,188 @@
+"""The linear-quadratic problem, and the one place where its matrices are validated."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from singlq.core.matrices import (
+    Array,
+    Matrix,
+    dense,
+    describe_shape,
+    finite_floats,
+    largest,
+    real_entries,
+    rounds_as_float,
+    shaped,
+)
+from singlq.errors import InputError
+
+# Relative asymmetry up to this is put down to rounding, as in a product G D Gᵀ.
+ROUNDING_ASYMMETRY = 1e-12
+
+
+class Problem:
+    """Dynamics ẋ = Ax + Bu with the cost ∫ ½xᵀQx + xᵀNu + ½uᵀRu, where R may be singular.
+
+    Parameters
+    ----------
+    A : (n, n) dense or scipy.sparse, or a python-control or scipy state-space object.
+        `Problem(system, Q)` takes its A and B; `Problem(system)` is `from_output(system)`.
+    B : (n, m)
+    Q : (n, n) dense or scipy.sparse
+    N : (n, m), zero by default
+    R : (m, m), zero by default
+
+    A scalar or a flat vector is taken in the only shape that fits. Entries may be floats,
+    integers or fractions. Q and R are quadratic forms: their symmetric parts are used, with a
+    warning if they differ from them by more than rounding.
+
+    Raises
+    ------
+    InputError
+        (a ValueError) naming the matrix that has a wrong shape, or a NaN, inf or complex entry.
+
+    Examples
+    --------
+    >>> Problem([[0, 1], [0, 0]], [0, 1], np.eye(2))
+    Problem(n=2, m=1)
+    """
+
+    A: Matrix
+    B: Array
+    N: Array
+    R: Array
+    C: Matrix | None = None
+    D: Array | None = None
+
+    def __init__(self, A: Any, B: Any = None, Q: Any = None, *, N: Any = None, R: Any = None):
+        if _is_state_space(A):
+            if B is not None and Q is not None:
+                raise InputError("give a state-space object with Q alone: it already has B")
+            Q = B if Q is None else Q
+            A, B, C, D = _state_space_matrices(A)
+            if Q is None and N is None and R is None:
+                self._take_dynamics(A, B)
+                self._take_output(C, D)
+                return
+        self._take_dynamics(A, B)
+        n, m = self.n, self.m
+        self.Q = self._symmetric("Q", self._take("Q", Q, n, n, "the size of A"))
+        N = np.zeros((n, m)) if N is None else N
+        R = np.zeros((m, m)) if R is None else R
+        self.N = dense(self._take("N", N, n, m, "the shape of B"))
+        self.R = dense(self._symmetric("R", self._take("R", R, m, m, f"B is {n} × {m}")))
+
+    @classmethod
+    def from_output(cls, A: Any, B: Any = None, C: Any = None, D: Any = None) -> Problem:
+        """The problem with the cost ∫ ½‖Cx + Du‖², where C is (p, n) and D is (p, m).
+
+        The factors are kept, since rounding CᵀC can change the structure. A state-space object
+        may stand in for all four matrices.
+
+        >>> Problem.from_output([[0, 1], [0, 0]], [0, 1], [1, 0]).Q.tolist()
+        [[1.0, 0.0], [0.0, 0.0]]
+        """
+        if _is_state_space(A):
+            if B is not None or C is not None or D is not None:
+                raise InputError("give a state-space object alone: it already has B, C and D")
+            A, B, C, D = _state_space_matrices(A)
+        problem = cls.__new__(cls)
+        problem._take_dynamics(A, B)
+        problem._take_output(C, D)
+        return problem
+
+    @property
+    def n(self) -> int:
+        """The number of states."""
+        return int(self.A.shape[0])
+
+    @property
+    def m(self) -> int:
+        """The number of controls."""
+        return int(self.B.shape[1])
+
+    @cached_property
+    def Q(self) -> Matrix:
+        """The state weight. From factors it is formed only on demand: it may be far larger."""
+        assert self.C is not None
+        product = self.C.T @ self.C
+        return sparse.csr_array(product) if sparse.issparse(product) else product
+
+    @property
+    def matrices(self) -> dict[str, Matrix]:
+        """The matrices that define the problem: A, B, Q, N, R or A, B, C, D."""
+        return {name: getattr(self, name) for name in ("ABQNR" if self.C is None else "ABCD")}
+
+    @property
+    def unrounded(self) -> dict[str, Matrix]:
+        """`matrices` before fractions and large integers were rounded, or Q and R symmetrised."""
+        return self.matrices | self._originals
+
+    def replace(self, **matrices: Any) -> Problem:
+        """A copy with some of `matrices` replaced."""
+        return (Problem if self.C is None else Problem.from_output)(**(self.unrounded | matrices))
+
+    def __repr__(self) -> str:
+        return f"Problem(n={self.n}, m={self.m})"
+
+    def _take(self, name: str, value: Any, rows: int | None, cols: int | None, why: str) -> Matrix:
+        if value is None:
+            raise InputError(f"{name} is missing")
+        entries = shaped(name, real_entries(name, value), rows, cols, why)
+        if rounds_as_float(entries):
+            self._originals[name] = entries.copy()
+        return finite_floats(name, entries)
+
+    def _take_dynamics(self, A: Any, B: Any) -> None:
+        self._originals: dict[str, Matrix] = {}
+        self.A = self._take("A", A, None, None, "")
+        n = self.n
+        if self.A.shape != (n, n) or n == 0:
+            raise InputError(
+                f"A must be square and not empty, but it is {describe_shape(self.A.shape)}"
+            )
+        self.B = dense(self._take("B", B, n, None, f"A is {n} × {n}"))
+
+    def _take_output(self, C: Any, D: Any) -> None:
+        self.C = self._take("C", C, None, self.n, f"A is {self.n} × {self.n}")
+        outputs = self.C.shape[0]
+        # MATLAB's ss(A, B, C, 0) has made a scalar 0 the usual way to write "no D".
+        if D is None or (
+            (given := real_entries("D", D)).shape in ((), (1, 1)) and given.sum() == 0
+        ):
+            D = np.zeros((outputs, self.m))
+        self.D = dense(self._take("D", D, outputs, self.m, "the rows of C by the columns of B"))
+        self.N = self.C.T @ self.D
+        self.R = self.D.T @ self.D
+
+    def _symmetric(self, name: str, form: Matrix) -> Matrix:
+        asymmetry = largest(form - form.T)
+        if asymmetry == 0:
+            return form
+        if asymmetry > ROUNDING_ASYMMETRY * largest(form):
+            warnings.warn(
+                f"{name} is not symmetric; using ({name} + {name}ᵀ)/2, which gives the same cost",
+                stacklevel=3,
+            )
+            self._originals.setdefault(name, form)
+        return form / 2 + form.T / 2
+
+
+def _is_state_space(value: Any) -> bool:
+    if hasattr(value, "dt") and not hasattr(value, "B"):
+        raise InputError("a transfer function has no states: convert it to state space first")
+    return all(hasattr(value, name) for name in "ABCD")
+
+
+def _state_space_matrices(system: Any) -> tuple[Any, Any, Any, Any]:
+    if getattr(system, "dt", None):
+        raise InputError(
+            f"the system is discrete-time (dt = {system.dt}); singlq handles continuous time only"
+        )
+    return system.A, system.B, system.C, system.D

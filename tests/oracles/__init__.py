@@ -1,0 +1,1 @@
+"""Independent answers and sample problems, shared by the tests and the benchmarks."""

@@ -1,0 +1,94 @@
+"""Random problems, changes of basis and units, and the published plants."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from singlq import Problem
+
+SHARED = Path(__file__).parents[3] / "shared"
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the reference data is not in a folder 'shared' beside the checkout"
+)
+
+
+def integer_problem(seed, convex=None):
+    """n ≤ 8 and m ≤ 4, sparse enough for long chains, gauge freedom and every rank of R."""
+    random = np.random.default_rng(seed)
+    n, m = random.integers(1, 9), random.integers(1, 5)
+
+    def draw(rows, columns):
+        density = random.choice([0.2, 0.4, 0.7, 1])
+        return random.integers(-2, 3, (rows, columns)) * (random.random((rows, columns)) < density)
+
+    A, B = draw(n, n), draw(n, m)
+    if random.random() < 0.5 if convex is None else convex:
+        outputs = random.integers(1, n + m + 1)
+        C = draw(outputs, n)
+        rank = random.integers(0, m + 1)
+        D = draw(outputs, rank) @ draw(rank, m)
+        return Problem(A, B, C.T @ C, N=C.T @ D, R=D.T @ D)
+    Q, G = draw(n, n), draw(m, random.integers(0, m + 1))
+    R = G * random.choice([-1, 1], G.shape[1]) @ G.T
+    return Problem(A, B, Q + Q.T, N=draw(n, m) * random.integers(0, 2), R=R)
+
+
+def in_basis(problem, T, T_inverse, E):
+    """The problem in the variables of x = T x̃ and u = E ũ."""
+    A, B = T_inverse @ problem.A @ T, T_inverse @ problem.B @ E
+    if problem.C is not None:
+        return Problem.from_output(A, B, problem.C @ T, problem.D @ E)
+    Q, R = T.T @ problem.Q @ T, E.T @ problem.R @ E
+    return Problem(A, B, (Q + Q.T) / 2, N=T.T @ problem.N @ E, R=(R + R.T) / 2)
+
+
+def rotated(problem, seed):
+    random = np.random.default_rng([seed, 1])
+    T, E = (np.linalg.qr(random.standard_normal((k, k)))[0] for k in (problem.n, problem.m))
+    return in_basis(problem, T, T.T, E)
+
+
+def rescaled(problem, seed):
+    """Every state and control in a unit from 10⁻³ to 10³."""
+    random = np.random.default_rng([seed, 2])
+    states, controls = (10.0 ** random.integers(-3, 4, k) for k in (problem.n, problem.m))
+    return in_basis(problem, np.diag(states), np.diag(1 / states), np.diag(controls))
+
+
+def gaussian_nilpotent(n, seed):
+    """The third family with a Gaussian A. Its exact steps and codim are n."""
+    A, B = np.random.default_rng([seed, n]).standard_normal((n, n)), np.ones((n, 1))
+    return Problem(A, B, A + A.T, N=B)
+
+
+def sparse_rod(n):
+    """Heat along a rod, driven at two places. It has 3 steps and codim 6."""
+    A = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    B = np.zeros((n, 2))
+    B[n // 3, 0] = B[2 * n // 3, 1] = 1
+    return Problem(A, B, sparse.eye_array(n, format="csr"))
+
+
+def expected_plants():
+    """The rows of expected.csv by plant, or none without the reference data."""
+    if not SHARED.is_dir():
+        return {}
+    with (SHARED / "plants" / "expected.csv").open() as stream:
+        return {row["plant"]: row for row in csv.DictReader(stream)}
+
+
+def plant(name):
+    with np.load(SHARED / "plants" / f"{name}.npz") as file:
+        return Problem.from_output(file["A"], file["B"], file["C"])
+
+
+def expected(name):
+    row = expected_plants()[name]
+    return int(row["steps"]), int(row["codim"])
+
+
+PLANTS = list(expected_plants())
+CLEAR_PLANTS = [name for name, row in expected_plants().items() if row["ambiguous"] == "no"]
