@@ -1,0 +1,120 @@
+"""A matrix as a table of text: CSV from any locale, or columns apart by tabs or spaces."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from singlq.errors import InputError
+from singlq.io.text import parse_number
+
+Line = tuple[int, str]
+
+_COMMA_NUMBER = re.compile(r"[+\-−]?[0-9]+(,[0-9]+)?([eE][+-]?[0-9]+)?")
+
+
+def parse_table(text: str, neighbours: Sequence[str] = ()) -> list[list[Any]]:
+    """The rows of numbers in `text`, without its title, comments and blank rows.
+
+    `neighbours` are the other tables of the same folder. They tell whether a line such as 0,5 is
+    one number or two.
+    """
+    lines = _lines(text)
+    separator = _separator(lines)
+    if separator == "," and _could_be_one_column(lines):
+        separator = ";" if _is_one_column(lines, neighbours) else ","
+    rows = [(number, _cells(line, separator)) for number, line in lines]
+    rows = _without_titles([(number, cells) for number, cells in rows if any(cells)])
+    if not rows:
+        raise InputError("the file holds no numbers")
+    cells = [cell for _, row in rows for cell in row]
+    if any("," in cell for cell in cells) and any("." in cell for cell in cells):
+        raise InputError("the numbers mix points and commas; write them with no thousands marks")
+    margin = min(next(i for i, cell in enumerate(row) if cell) for _, row in rows)
+    first, width = rows[0][0], len(rows[0][1])
+    for number, row in rows:
+        if len(row) != width:
+            raise InputError(f"line {number} has {len(row)} entries, but line {first} has {width}")
+    return [[_entry(number, cell) for cell in row[margin:]] for number, row in rows]
+
+
+def _lines(text: str) -> list[Line]:
+    numbered = enumerate(text.split("\n"), start=1)
+    return [(number, line) for number, line in numbered if line.strip()[:1] not in ("", "#", "%")]
+
+
+def _data_lines(lines: list[Line]) -> list[str]:
+    """The lines that have no words, which alone are evidence of the separator."""
+    return [line.strip() for _, line in lines if re.fullmatch(r"[0-9eEdD+\-−.,;|/\"\s]+", line)]
+
+
+def _separator(lines: list[Line]) -> str | None:
+    """The separator, with None for any run of spaces."""
+    data = _data_lines(lines) or [line for _, line in lines]
+    for separator in ";", "|":
+        if any(separator in line for line in data):
+            return separator
+    spaced = [line.split() for line in data]
+    if any(len(cells) > 1 for cells in spaced) and not any(
+        cell.strip('"')[:1] == "," or cell.strip('"')[-1:] == "," for row in spaced for cell in row
+    ):
+        return "\t" if any("\t" in line for line in data) and " " not in "".join(data) else None
+    return "," if any("," in line for line in data) else None
+
+
+def _could_be_one_column(lines: list[Line]) -> bool:
+    return all(_COMMA_NUMBER.fullmatch(line) for line in _data_lines(lines))
+
+
+def _is_one_column(lines: list[Line], neighbours: Sequence[str]) -> bool:
+    others = [(_separator(table), _data_lines(table)) for table in map(_lines, neighbours)]
+    others = [(separator, data) for separator, data in others if data]
+    if any(mark != "," and "," in "".join(data) for mark, data in others):
+        return True
+    if not any(mark in (";", "\t") for mark, _ in others):
+        return False
+    if any("," not in line for line in _data_lines(lines)):
+        return True
+    if any(mark == "," or "." in "".join(data) for mark, data in others):
+        return False
+    raise InputError(
+        f"{_data_lines(lines)[0]} could be one number or two. For one, end a line with a "
+        "semicolon; for two, put a space after each comma"
+    )
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return [cell.strip('"') for cell in line.split()]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"not a table: {error}") from None
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _without_titles(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Drop leading rows of words. A row that looks like data with a slip in it is no title."""
+    for start, (_, cells) in enumerate(rows):
+        words = [re.match(r"[^\W\d]|[\[(]", cell) and _number(cell) is None for cell in cells]
+        all_words = all(word or not cell for word, cell in zip(words, cells, strict=True))
+        if not all_words and not (words[0] and len(cells) != len(rows[-1][1])):
+            return rows[start:]
+    return []
+
+
+def _number(cell: str) -> Any:
+    return parse_number(cell.replace(",", "."))
+
+
+def _entry(line: int, cell: str) -> Any:
+    number = _number(cell)
+    if number is None:
+        found = f"{cell!r:.40}" if cell else "an empty cell"
+        raise InputError(f"line {line}: {found} is not a number; save the matrix without labels")
+    return number
