@@ -1,0 +1,1 @@
+"""From the constraint subspace to the arcs in it."""
