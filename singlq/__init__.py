@@ -1,7 +1,7 @@
 """Singular linear-quadratic control: consistent initial conditions, and the arcs through them."""
 
 from singlq.core.arcs.optimality import optimality
-from singlq.core.arcs.reduction import reduce
+from singlq.core.arcs.reduction import Reduced, reduce
 from singlq.core.arcs.regulator import regulator
 from singlq.core.arcs.trajectory import arc
 from singlq.core.closed_forms import condition_estimates, constraint_blocks
@@ -17,6 +17,7 @@ __all__ = [
     "ManyArcsWarning",
     "NoArcError",
     "Problem",
+    "Reduced",
     "SinglqError",
     "UnreliableWarning",
     "angle",
