@@ -1,0 +1,1 @@
+"""From datasets to fits, tables, figures and the report."""
