@@ -1,0 +1,31 @@
+"""study → points (Dask, cache) → datasets → fits and tables → figures → report
+
+    snakemake --cores N [--configfile STUDY.yaml]
+"""
+
+from singlq.pipeline.run import Run
+
+this_run = Run(workflow, default_study=f"{workflow.basedir}/config/config.yaml")
+plan = this_run.plan
+
+
+rule all:
+    input:
+        [plan.receipt(stage) for stage in plan.receipts],
+
+
+include: "workflow/rules/compute.smk"
+include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/present.smk"
+
+
+onstart:
+    this_run.start()
+
+
+onsuccess:
+    this_run.finished()
+
+
+onerror:
+    this_run.failed()

@@ -1,0 +1,3 @@
+from singlq.cli.main import main
+
+main()

@@ -1,0 +1,29 @@
+"""singlq run"""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from singlq.cli.options import Output, StudyFile
+
+
+def run(
+    study: StudyFile,
+    cores: Annotated[
+        int | None, typer.Option(min=1, help="Local workers; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="The address of a running Dask scheduler to use instead.")
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Run a study, or go on with it: only missing points are computed."""
+    from singlq.sweep.study import load_study
+
+    loaded = load_study(study, output, scheduler)
+
+    from singlq.pipeline.launch import launch
+
+    launch(loaded, cores)

@@ -1,0 +1,41 @@
+"""singlq status"""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+
+import numpy as np
+
+from singlq.cli.options import AsJson, Output, StudyFile
+from singlq.cli.table import print_table
+
+
+def status(study: StudyFile, output: Output = None, as_json: AsJson = False) -> None:
+    """Show the done, missing and failed points of each sweep, also during a run."""
+    from singlq.sweep.cache import Cache
+    from singlq.sweep.progress import duration
+    from singlq.sweep.study import load_study
+    from singlq.sweep.survey import DONE, FAILED, MISSING, survey
+
+    loaded = load_study(study, output)
+    cache, sweeps = Cache(loaded.cache_url), {}
+    for name, sweep in loaded.sweeps.items():
+        found = survey(sweep, cache)
+        seconds = found.seconds_left(np.array(sweep.n))
+        counts = {"done": DONE, "missing": MISSING, "failed": FAILED}
+        sweeps[name] = {key: found.count(outcome) for key, outcome in counts.items()} | {
+            "worker_seconds_left": None if math.isnan(seconds) else seconds
+        }
+    if as_json:
+        print(json.dumps(sweeps))
+        return
+    cluster = loaded.cluster
+    workers = cluster.workers or (cluster.adapt or {}).get("maximum") or os.cpu_count() or 1
+    rows = []
+    for name, row in sweeps.items():
+        *counted, left = row.values()
+        time_left = "not measured yet" if left is None else duration(left / workers)
+        rows.append([name, *(f"{count:,}" for count in counted), time_left])
+    print_table(["sweep", "done", "missing", "failed", f"time left on {workers} workers"], rows)

@@ -1,0 +1,96 @@
+"""A study's stages: where their files go, which are up to date, and how each is done."""
+
+from __future__ import annotations
+
+import os
+import threading
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from singlq.pipeline import stages
+from singlq.pipeline.receipts import Receipt, digest, file_digests
+from singlq.sweep.cache import Cache
+from singlq.sweep.compute import Tally, compute_missing
+from singlq.sweep.fingerprint import PACKAGE, fingerprints, source_digest
+from singlq.sweep.storage import Folder, is_remote
+from singlq.sweep.study import Study
+from singlq.sweep.survey import shelves_of
+
+# The stages after the datasets, with the files that each makes.
+PRODUCTS = {
+    "fits": ["fits.csv"],
+    "recovery": ["recovery.csv", "breakdown.csv", "safe_tol.csv"],
+    "comparison": ["paper_rows.csv", "paper_slopes.csv"],
+    "figures": ["figures"],
+    "report": ["report.html", "run.json"],
+}
+
+
+class Plan:
+    def __init__(self, study: Study):
+        self.study, self.cache = study, Cache(study.cache_url)
+        self.folder = _working_folder(study.results_url)
+        self.stop = threading.Event()
+        self.tally = Tally(cached=sum(sweep.size for sweep in study.sweeps.values()))
+        self._products = PRODUCTS | {f"dataset-{name}": [f"{name}.zarr"] for name in study.sweeps}
+        points = [study.resolved(), fingerprints()]
+        analysis = [points, source_digest(sorted((PACKAGE / "analysis").glob("*.*")))]
+        datasets = [points, source_digest([PACKAGE / "sweep" / "dataset.py"])]
+        home = self.folder / ".receipts"
+        self.receipts = {"points": Receipt(home / "points", points, self._has_points)}
+        for stage in self._products:
+            key = analysis if stage in PRODUCTS else datasets
+            self.receipts[stage] = Receipt(home / stage, key, partial(self._has_products, stage))
+        if is_remote(study.output):
+            self.receipts["upload"] = Receipt(home / "upload", analysis, self._has_upload)
+
+    def receipt(self, stage: str) -> str:
+        return str(self.receipts[stage].path)
+
+    def file(self, name: str) -> str:
+        return str(self.folder / name)
+
+    def do(self, stage: str, cores: int) -> None:
+        """Do a stage, and write its receipt."""
+        study, folder = self.study, self.folder
+        made: Any
+        if stage == "points":
+            self.tally = compute_missing(study, self.cache, cores, self.stop)
+            shelves = {shelf for sweep in study.sweeps.values() for _, shelf in shelves_of(sweep)}
+            blocks = {block for shelf in shelves for block in self.cache.blocks(shelf)}
+            made = {
+                "failed": self.tally.failed,
+                "blocks": [b.name for b in blocks - self.cache.damaged],
+            }
+        elif stage == "upload":
+            made = stages.publish(folder, Folder(study.results_url))
+        else:
+            if stage == "report":
+                stages.write_report(study, folder, self.tally)
+            elif stage in stages.AGGREGATIONS:
+                stages.AGGREGATIONS[stage](study, folder)
+            else:
+                stages.gather(study.sweeps[stage.removeprefix("dataset-")], self.cache, folder)
+            made = self._digest_products(stage)
+        self.receipts[stage].write(made)
+
+    def _has_points(self, made: Any) -> bool:
+        return not made["failed"] and self.cache.still_has(made["blocks"])
+
+    def _has_products(self, stage: str, made: Any) -> bool:
+        return bool(made == self._digest_products(stage))
+
+    def _has_upload(self, made: Any) -> bool:
+        return bool(made.items() <= Folder(self.study.results_url).sizes().items())
+
+    def _digest_products(self, stage: str) -> str:
+        return file_digests(self.folder / name for name in self._products[stage])
+
+
+def _working_folder(results_url: str) -> Path:
+    """Results bound for a remote store are made in the user's cache folder first."""
+    if not is_remote(results_url):
+        return Path(results_url)
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return home / "singlq" / digest(results_url)
