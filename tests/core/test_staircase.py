@@ -169,3 +169,13 @@ def test_rescaled_plants():
             right.append((found.steps, found.codim) == expected(name))
             assert right[-1] or not found.reliable, (name, seed)
     assert np.mean(right) >= 0.95
+
+
+def test_the_angle_stays_proportional_to_the_noise_as_it_nears_tol():
+    """The quick pass takes the small δ and the tracked one the large; they must drop the same."""
+    instance = BUILTIN_FAMILIES["rank_one_cost"].instance(30, 0, "uniform")
+    truth = solve(instance(0.0))
+    with pytest.warns(UnreliableWarning):
+        slopes = [angle(solve(instance(d), tol=1e-6), truth) / d for d in (1e-11, 1e-9, 3e-8)]
+    by_the_paper = angle(solve(instance(1e-9), "paper"), truth) / 1e-9
+    assert slopes == pytest.approx([by_the_paper] * 3, rel=1e-3)

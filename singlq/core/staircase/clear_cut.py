@@ -60,8 +60,11 @@ class ClearCutPass:
             if fixes.any():
                 fixing_z = np.vstack([fixing_z, z[fixes]])
                 fixing_u = np.vstack([fixing_u, u[fixes]])
-                self._whitener(fixing_u, error)
-                z = z[~fixes]
+                whitener, _ = self._whitener(fixing_u, error)
+                z, u = z[~fixes], u[~fixes]
+            if self._tol and len(fixing_u) and u.any():
+                # As in the tracked pass, only what no fixed control explains is dropped.
+                z = z - u @ (whitener @ fixing_u).T @ whitener @ fixing_z
             if len(z):
                 z, amplification = self._orthonormal(z, found, error)
                 error *= growth * max(1.0, amplification)

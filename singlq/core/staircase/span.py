@@ -6,7 +6,8 @@ import numpy as np
 
 from singlq.core.matrices import EPS, Array
 
-CACHE_ENTRIES = 100_000  # rows are swept in chunks that stay in a core's own cache
+CHUNK_ENTRIES = 250_000  # rows are swept in chunks that stay in the processor's cache
+SHORT_CHAIN_ENTRIES = 100_000
 
 
 class Span:
@@ -41,14 +42,14 @@ class Span:
         layers[1:] -= np.multiply(along @ self._errors[:, : self.count], EPS, dtype=float)
         # An error within the span is no error. Left in, it only inflates the estimate, so a long
         # chain saves that sweep until the estimate has doubled.
-        if self.rows.size < CACHE_ENTRIES or _relative_error(layers) > 2 * self._swept_error:
+        if self.rows.size < SHORT_CHAIN_ENTRIES or _relative_error(layers) > 2 * self._swept_error:
             self._sweep(layers[1:].reshape(-1, layers.shape[2]))
             self._swept_error = _relative_error(layers)
         return layers
 
     def _sweep(self, rows: Array) -> Array:
         """Project the span out of `rows` in place, and return the coefficients."""
-        height = max(32, len(rows), CACHE_ENTRIES // rows.shape[1])
+        height = max(32, len(rows), CHUNK_ENTRIES // rows.shape[1])
         coefficients = []
         for start in range(0, self.count, height):
             chunk = self.rows[start : start + height]

@@ -30,7 +30,8 @@ class Operator:
         flat = rows.reshape(-1, rows.shape[-1]) if rows.shape[-1] else rows
         is_sparse = sparse.issparse(self._matrix)
         product = (self._transposed @ flat.T).T if is_sparse else flat @ self._matrix
-        return np.asarray(product.reshape(*rows.shape[:-1], self._matrix.shape[1]))
+        # A sparse product comes out transposed, which would slow down every later step.
+        return np.ascontiguousarray(product).reshape(*rows.shape[:-1], self._matrix.shape[1])
 
 
 class Arithmetic(Protocol):
