@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from singlq.analysis.fits import CURVED
 from singlq.analysis.recovery import SAFE_SHARE
 
 KEYS = ["sweep", "family", "method"]
@@ -74,15 +75,16 @@ def _slopes(fits: pd.DataFrame) -> Iterator[str]:
     for x, rows in fits[fits.range == "stable"].groupby("x"):
         fitted = rows.dropna(subset="slope")
         if fitted.empty:
-            reason = rows.note.mode()[0].removeprefix("no fit: ")
+            reason = rows.note.mode()[0].removeprefix("no fit: ").replace("of delta", "of δ")
             yield f"There is no stable slope against {_symbol(x)}: {reason}."
             continue
         interval = ""
         if len(fitted) == 1 and fitted.ci_low.count():
             interval = f" (95% interval {fitted.ci_low.min():.3f} to {fitted.ci_high.max():.3f})"
+        doubt = f", but it is {CURVED}" if fitted.note.str.contains(CURVED).any() else ""
         yield (
             f"Where it is stable, the angle goes as {_symbol(x)} to the power "
-            f"{_span(fitted.slope, '.2f')}{interval}."
+            f"{_span(fitted.slope, '.2f')}{interval}{doubt}."
         )
 
 

@@ -21,6 +21,8 @@ HIGHEST_FLOOR = 1e-8
 SATURATION = 0.05  # radians
 STABLE_SHARE = 0.9
 SMALLEST_STABLE_N = 10
+STRAIGHT_WITHIN = 3.0
+CURVED = "no clean power law"
 
 
 def fit_table(ensemble: Ensemble) -> pd.DataFrame:
@@ -80,17 +82,23 @@ def _fits(ensemble: Ensemble, x: str) -> Iterator[dict[str, Any]]:
 def _fit(values: Array, angle: Array, chosen: Array, failed: int) -> dict[str, Any]:
     usable = chosen & (angle > 0)
     used = usable.any(axis=1)
-    line = fit_line(values[used], np.where(usable, angle, np.nan)[used])
+    values, fitted = values[used], np.where(usable, angle, np.nan)[used]
+    line = fit_line(values, fitted)
     notes = [f"{failed} failed points left out"] if failed else []
     if zeros := np.count_nonzero(chosen & (angle == 0)):
         notes.append(f"{zeros} angles of exactly 0 left out")
     if np.isnan(line.ci_low):
         notes.append("one seed gives no interval")
-    extent = {"x_min": values[used][0], "x_max": values[used][-1]}
+    misfit = np.nanmean(np.log10(fitted), axis=1) - line.slope * np.log10(values) - line.intercept
+    if (factor := 10 ** np.abs(misfit).max()) > STRAIGHT_WITHIN:
+        notes.append(f"{CURVED}: the angle strays from the line by a factor of {factor:.2g}")
+    extent = {"x_min": values[0], "x_max": values[-1]}
     return line._asdict() | extent | {"note": "; ".join(notes)}
 
 
 def _no_fit(x: str, count: int, reasons: list[str], remaining: Array) -> str:
     lost = -np.diff(remaining, prepend=count)
     parts = [f"{number} {why}" for number, why in zip(lost, reasons, strict=True) if number]
-    return f"no fit: under {FEWEST_VALUES} of the {count} values of {x} remain ({', '.join(parts)})"
+    return (
+        f"no fit: too few values of {x} are left, {remaining[-1]} of {count} ({', '.join(parts)})"
+    )
