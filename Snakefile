@@ -11,7 +11,7 @@ plan = this_run.plan
 
 rule all:
     input:
-        [plan.receipt(stage) for stage in plan.receipts],
+        plan.receipt("upload" if "upload" in plan.receipts else "report"),
 
 
 include: "workflow/rules/compute.smk"

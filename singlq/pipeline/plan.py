@@ -32,24 +32,32 @@ class Plan:
         self.study, self.cache = study, Cache(study.cache_url)
         self.folder = _working_folder(study.results_url)
         self.stop = threading.Event()
-        self.tally = Tally(cached=sum(sweep.size for sweep in study.sweeps.values()))
-        self._products = PRODUCTS | {f"dataset-{name}": [f"{name}.zarr"] for name in study.sweeps}
-        points = [study.resolved(), fingerprints()]
-        analysis = [points, source_digest(sorted((PACKAGE / "analysis").glob("*.*")))]
-        datasets = [points, source_digest([PACKAGE / "sweep" / "dataset.py"])]
-        home = self.folder / ".receipts"
-        self.receipts = {"points": Receipt(home / "points", points, self._has_points)}
-        for stage in self._products:
-            key = analysis if stage in PRODUCTS else datasets
-            self.receipts[stage] = Receipt(home / stage, key, partial(self._has_products, stage))
+        self.tally = Tally(cached=study.size)
+        datasets = {f"dataset-{name}": [f"{name}.zarr"] for name in study.sweeps}
+        self._products = PRODUCTS | datasets
+        self.receipts: dict[str, Receipt] = {}  # in an order in which the stages can be done
+        self._add("points", [study.resolved(), fingerprints()], [])
+        for stage in datasets:
+            self._add(stage, source_digest([PACKAGE / "sweep" / "dataset.py"]), ["points"])
+        analysis = source_digest(sorted((PACKAGE / "analysis").glob("*.*")))
+        for stage in "fits", "recovery", "comparison":
+            self._add(stage, analysis, [*datasets])
+        self._add("figures", analysis, ["fits"])
+        self._add("report", analysis, ["recovery", "comparison", "figures"])
         if is_remote(study.output):
-            self.receipts["upload"] = Receipt(home / "upload", analysis, self._has_upload)
+            self._add("upload", None, ["report"])
+
+    def inputs(self, stage: str) -> list[str]:
+        return [str(receipt.path) for receipt in self.receipts[stage].inputs]
 
     def receipt(self, stage: str) -> str:
         return str(self.receipts[stage].path)
 
     def file(self, name: str) -> str:
         return str(self.folder / name)
+
+    def where_to_look(self) -> str:
+        return f"The results are in {self.study.results_url}; start with report.html."
 
     def do(self, stage: str, cores: int) -> None:
         """Do a stage, and write its receipt."""
@@ -75,14 +83,16 @@ class Plan:
             made = self._digest_products(stage)
         self.receipts[stage].write(made)
 
-    def _has_points(self, made: Any) -> bool:
-        return not made["failed"] and self.cache.still_has(made["blocks"])
+    def _add(self, stage: str, key: Any, after: list[str]) -> None:
+        inputs, holds = [self.receipts[name] for name in after], partial(self._still_holds, stage)
+        self.receipts[stage] = Receipt(self.folder / ".receipts" / stage, key, inputs, holds)
 
-    def _has_products(self, stage: str, made: Any) -> bool:
+    def _still_holds(self, stage: str, made: Any) -> bool:
+        if stage == "points":
+            return not made["failed"] and self.cache.still_has(made["blocks"])
+        if stage == "upload":
+            return bool(made.items() <= Folder(self.study.results_url).sizes().items())
         return bool(made == self._digest_products(stage))
-
-    def _has_upload(self, made: Any) -> bool:
-        return bool(made.items() <= Folder(self.study.results_url).sizes().items())
 
     def _digest_products(self, stage: str) -> str:
         return file_digests(self.folder / name for name in self._products[stage])

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -35,8 +36,12 @@ def file_digests(paths: Iterable[Path]) -> str:
 class Receipt:
     """The receipt that this run wants of one stage. `path` exists if the stage is up to date."""
 
-    def __init__(self, folder: Path, key: Any, still_holds: Callable[[Any], bool]):
-        self._folder, self._key = folder, digest(key)
+    def __init__(
+        self, folder: Path, key: Any, inputs: list[Receipt], still_holds: Callable[[Any], bool]
+    ):
+        self._folder, self.inputs = folder, inputs
+        # An input that is out of date has a new stamp, which puts this stage out of date too.
+        self._key = digest([key, [receipt._stamp for receipt in inputs]])
         self._seen = self._numbers()
         latest = max(self._seen, default=0)
         try:
@@ -44,6 +49,7 @@ class Receipt:
             is_current = content["key"] == self._key and still_holds(content["made"])
         except (OSError, ValueError, KeyError, TypeError):
             is_current = False
+        self._stamp: str = content["stamp"] if is_current else uuid.uuid4().hex
         self.path = folder / str(latest if is_current else latest + 1)
 
     def is_overtaken(self) -> bool:
@@ -51,7 +57,8 @@ class Receipt:
         return self._numbers() != self._seen
 
     def write(self, made: Any) -> None:
-        write_atomically(self.path, json.dumps({"key": self._key, "made": made}).encode())
+        content = {"key": self._key, "stamp": self._stamp, "made": made}
+        write_atomically(self.path, json.dumps(content).encode())
         for number in self._seen - {int(self.path.name)}:
             (self._folder / str(number)).unlink(missing_ok=True)
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
 from filelock import FileLock, Timeout
+from snakemake.exceptions import SpawnedJobError
 
 from singlq.errors import InputError, SinglqError
 from singlq.pipeline.plan import Plan
@@ -17,6 +19,11 @@ from singlq.sweep.storage import storage_errors
 from singlq.sweep.study import Study, load_study, nearest
 
 SETTINGS = ("study", "output", "scheduler")  # what `snakemake --config` may set
+
+
+class _ExplainedFailure(SystemExit, SpawnedJobError):  # type: ignore[misc]
+    """Fails a job without a traceback: Snakemake wraps any other exception than the first base,
+    and prints any other than the second."""
 
 
 class Run:
@@ -49,6 +56,12 @@ class Run:
             _fail(str(error))
         if any(receipt.is_overtaken() for receipt in self.plan.receipts.values()):
             _fail(_busy(self.plan))
+        if kind := self.plan.study.cluster.kind:
+            from singlq.sweep.cluster import cluster_class
+
+            # Importing dask-jobqueue sets a signal handler, which a job's thread may not do.
+            with suppress(InputError):  # it counts only if there are points to compute
+                cluster_class(kind)
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, self._interrupt)
 
@@ -58,8 +71,7 @@ class Run:
                 self.plan.do(stage, cores)
         except SinglqError as error:
             self._error = str(error)
-            # This is the one exception that Snakemake takes as a failed job without a traceback.
-            raise KeyboardInterrupt from None
+            raise _ExplainedFailure from None
 
     def failed(self) -> NoReturn:
         if self.plan.stop.is_set():
@@ -71,20 +83,17 @@ class Run:
     def finished(self) -> None:
         if self.plan.receipts["report"].path.exists():  # else an earlier stage was the target
             lines, cautions = summarise(self.plan.folder)
-            print("", *lines, where_to_look(self.plan.study), sep="\n", flush=True)
+            print("", *lines, self.plan.where_to_look(), sep="\n", flush=True)
             for caution in cautions:
                 print(f"warning: {caution}", file=sys.stderr)
-        if self.plan.tally.failed:
-            _fail(f"{self.plan.tally.failed:,} points failed; the variable 'status' says why")
+        if failed := self.plan.tally.failed:
+            total = self.plan.study.size
+            _fail(f"{failed:,} of {total:,} points failed; the variable 'status' says why")
 
     def _interrupt(self, *_: object) -> None:
         if not self.plan.stop.is_set():  # a second signal must not cut the clean-up short
             self.plan.stop.set()
             raise KeyboardInterrupt
-
-
-def where_to_look(study: Study) -> str:
-    return f"The results are in {study.results_url}; start with report.html."
 
 
 def _study_of(workflow: Any, default: Path) -> Study:

@@ -29,6 +29,7 @@ class Column:
     n: int
     missing: Array
     cost: float  # seconds a point
+    is_measured: bool
     unfinished: int
 
     @property
@@ -68,6 +69,7 @@ class Backlog:
         # Dear points go first, so that the cheap ones even out the end.
         self._waiting = deque(sorted(self.columns, key=lambda column: -column.n))
         self._returned: deque[Job] = deque()
+        self._measured_families: set[str] = set()
 
     def __bool__(self) -> bool:
         return bool(self._waiting or self._returned)
@@ -94,11 +96,22 @@ class Backlog:
         self._returned.appendleft(job)
 
     def finish(self, column: Column, points: int, seconds_each: float | None) -> None:
-        self.seconds_left -= column.cost * column.unfinished
+        self.seconds_left -= column.cost * points
         column.unfinished -= points
-        if seconds_each:
-            column.cost = float(np.sqrt(column.cost * seconds_each))
-        self.seconds_left += column.cost * column.unfinished
+        if not seconds_each:
+            return
+        if column.family.key not in self._measured_families:
+            self._measured_families.add(column.family.key)
+            for other in self.columns:
+                if other.family is column.family and not other.is_measured:
+                    self._price(other, guess_cost(other.n, column.n, seconds_each))
+        earlier = column.cost if column.is_measured else seconds_each
+        self._price(column, np.sqrt(earlier * seconds_each))
+        column.is_measured = True
+
+    def _price(self, column: Column, cost: Array | float) -> None:
+        self.seconds_left += (float(cost) - column.cost) * column.unfinished
+        column.cost = float(cost)
 
 
 def _columns(sweep: Sweep, cache: Cache, earlier: list[Sweep]) -> Iterable[Column]:
@@ -116,5 +129,6 @@ def _columns(sweep: Sweep, cache: Cache, earlier: list[Sweep]) -> Iterable[Colum
             indices = np.flatnonzero(missing[i, :, k].transpose(3, 1, 0, 2)).astype(np.int32)
             if len(indices):
                 measured = found.seconds[i, :, k].mean()
-                cost = guess_cost(n) if np.isnan(measured) else measured
-                yield Column(sweep, family, n, indices, float(cost), len(indices))
+                is_measured = not np.isnan(measured)
+                cost = measured if is_measured else guess_cost(n)
+                yield Column(sweep, family, n, indices, float(cost), is_measured, len(indices))

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import importlib
 import logging
+import signal
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
 
-from singlq.errors import SinglqError
+from singlq.errors import InputError, SinglqError
 from singlq.sweep.schema import ClusterSection
 from singlq.sweep.secrets import redact
 
@@ -34,9 +36,6 @@ _SETTINGS = {
     # Dask's profiler and its checks for a blocked event loop only slow short numpy calls down.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
-    "distributed.nanny.pre-spawn-environ": {
-        f"{library}_NUM_THREADS": 1 for library in ("OMP", "MKL", "OPENBLAS", "NUMEXPR")
-    },
 }
 
 
@@ -55,7 +54,8 @@ def connect(section: ClusterSection, cores: int, folder: Path) -> Iterator[Clien
             if section.scheduler or section.scheduler_file:
                 client = _join(section, folder)
             else:
-                cluster = _start(section, cores, stack)
+                with _deaf_to_interrupts():
+                    cluster = _start(section, cores, stack)
                 client = Client(cluster, set_as_default=False)
         except SinglqError:
             raise
@@ -80,7 +80,7 @@ def _join(section: ClusterSection, folder: Path) -> Client:
     deadline = time.monotonic() + CONNECT_SECONDS
     while file and not file.exists():  # Dask would wait for ever
         if time.monotonic() > deadline:
-            raise SinglqError(f"the scheduler file {file} does not exist")
+            raise InputError(f"cluster.scheduler_file: {file} does not exist")
         time.sleep(0.2)
     return Client(
         section.scheduler,
@@ -92,7 +92,7 @@ def _join(section: ClusterSection, folder: Path) -> Client:
 
 
 def _start(section: ClusterSection, cores: int, stack: ExitStack) -> Any:
-    factory = _cluster_class(section.kind or "local")
+    factory = cluster_class(section.kind or "local")
     options = dict(section.options)
     if isinstance(factory, type) and issubclass(factory, LocalCluster):
         workers = 0 if section.adapt else section.workers or cores
@@ -114,16 +114,16 @@ def _start(section: ClusterSection, cores: int, stack: ExitStack) -> Any:
     return cluster
 
 
-def _cluster_class(name: str) -> Any:
+def cluster_class(name: str) -> Any:
     module, _, attribute = CLASS_NAMES.get(name.lower(), name).rpartition(".")
     for candidate in [module] if module else ["distributed", "dask_jobqueue"]:
         try:
             factory = getattr(importlib.import_module(candidate), attribute, None)
         except ImportError as error:
-            raise SinglqError(f"cluster.class: cannot load {name}: {error}; install it") from None
+            raise InputError(f"cluster.class: cannot load {name}: {error}; install it") from None
         if hasattr(factory, "scale"):
             return factory
-    raise SinglqError(
+    raise InputError(
         f"cluster.class: {name!r} is no Dask cluster class; give package.Class, or one of "
         f"{', '.join(CLASS_NAMES)}"
     )
@@ -132,6 +132,18 @@ def _cluster_class(name: str) -> Any:
 def _close(resource: Any) -> None:
     with suppress(Exception):  # a lost scheduler must not hide the error that reported it
         resource.close()
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C goes to every process of a terminal. Workers started here inherit a mask that holds
+    it off, so that the driver alone hears it, and stops them in order."""
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager

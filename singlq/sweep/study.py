@@ -48,6 +48,10 @@ class Study:
     own_families: dict[str, Any]  # as the file gives them, with their keys in the cache
 
     @property
+    def size(self) -> int:
+        return sum(sweep.size for sweep in self.sweeps.values())
+
+    @property
     def cache_url(self) -> str:
         return f"{self.output}/{CACHE_FOLDER}"
 

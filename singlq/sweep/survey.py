@@ -69,9 +69,9 @@ def _estimate_costs(sizes: Array, measured: Array) -> Array:
     if len(known) == 0:
         return measured
     nearest = known[np.abs(np.log(sizes[:, None] / sizes[known])).argmin(axis=1)]
-    return np.asarray(measured[nearest] * guess_cost(sizes) / guess_cost(sizes[nearest]))
+    return guess_cost(sizes, sizes[nearest], measured[nearest])
 
 
-def guess_cost(n: Array | int) -> Array:
-    """Seconds a point before anything is measured: Python's overhead, then dense algebra."""
-    return np.asarray(1e-3 + 2e-6 * np.square(n, dtype=float))
+def guess_cost(n: Array | int, known_n: Array | int = 100, known: Array | float = 0.02) -> Array:
+    """Seconds a point, from those at a known size: Python's overhead, then dense algebra."""
+    return np.asarray(known * (np.square(n, dtype=float) + 900) / (np.square(known_n) + 900))

@@ -1,7 +1,7 @@
 rule fit_slopes:
     """Fit log angle against log δ and log n."""
     input:
-        DATASETS,
+        plan.inputs("fits"),
     output:
         plan.receipt("fits"),
         report(plan.file("fits.csv"), category="Tables"),
@@ -13,7 +13,7 @@ rule fit_slopes:
 rule count_recovery:
     """Count the seeds with the right structure; find δ* and the safe tolerances."""
     input:
-        DATASETS,
+        plan.inputs("recovery"),
     output:
         plan.receipt("recovery"),
         plan.file("recovery.csv"),
@@ -27,7 +27,7 @@ rule count_recovery:
 rule compare_with_paper:
     """Set our points beside each printed table that a sweep covers."""
     input:
-        DATASETS,
+        plan.inputs("comparison"),
     output:
         plan.receipt("comparison"),
         report(plan.file("paper_rows.csv"), category="Tables"),

@@ -1,6 +1,5 @@
 # Every job runs in Snakemake's own process and claims all its cores. Dask does the fanning out,
 # and stages that take turns keep the driver's memory small.
-DATASETS = [plan.receipt(f"dataset-{sweep}") for sweep in plan.study.sweeps]
 
 
 rule compute_points:
@@ -15,7 +14,7 @@ rule compute_points:
 rule build_dataset:
     """Gather a sweep's points from the cache into <sweep>.zarr."""
     input:
-        plan.receipt("points"),
+        lambda wildcards: plan.inputs(f"dataset-{wildcards.sweep}"),
     output:
         plan.file(".receipts/dataset-{sweep}/{number,[0-9]+}"),
     threads: workflow.cores

@@ -1,7 +1,6 @@
 rule draw_figures:
     input:
-        DATASETS,
-        plan.receipt("fits"),
+        plan.inputs("figures"),
     output:
         plan.receipt("figures"),
         report(directory(plan.file("figures")), patterns=["{figure}.svg"], category="Figures"),
@@ -12,7 +11,7 @@ rule draw_figures:
 
 rule write_report:
     input:
-        [plan.receipt(stage) for stage in ("fits", "recovery", "comparison", "figures")],
+        plan.inputs("report"),
     output:
         plan.receipt("report"),
         plan.file("run.json"),
@@ -27,7 +26,7 @@ if "upload" in plan.receipts:
     rule upload_results:
         """Copy the results to an output that is a URL."""
         input:
-            plan.receipt("report"),
+            plan.inputs("upload"),
         output:
             plan.receipt("upload"),
         threads: workflow.cores
