@@ -54,7 +54,9 @@ def findings(tables: Tables) -> dict[str, list[str]]:
     """Sentences for each sweep, family and method."""
     found = {}
     for key, breakdown in list(tables["breakdown"].groupby(KEYS, sort=False))[:MAX_GROUPS]:
-        fits, safe = (t[(t[KEYS] == key).all(axis=1)] for t in (tables["fits"], tables["safe_tol"]))
+        fits, safe = (
+            t[(t[KEYS] == list(key)).all(axis=1)] for t in (tables["fits"], tables["safe_tol"])
+        )
         sentences = [_breakdown(breakdown), *_slopes(fits)]
         if breakdown.tol.nunique() > 1:
             sentences.append(_safe(safe))

@@ -37,8 +37,7 @@ SLOPE_COLUMNS = ["sweep", "table", "x", "paper_slope", "slope", "ci_low", "ci_hi
 
 @cache
 def printed_rows() -> pd.DataFrame:
-    path = Path(__file__).with_name("paper_tables.csv")
-    return pd.read_csv(path, float_precision="round_trip")
+    return pd.read_csv(Path(__file__).with_name("paper_tables.csv"))
 
 
 def tables_in(ensemble: Ensemble) -> Iterator[tuple[int, pd.DataFrame]]:

@@ -20,5 +20,7 @@ def write_table(path: Path, parts: Iterable[pd.DataFrame]) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     # Text stays text, even a family named NA or 1e3.
-    text = dict.fromkeys(_TEXT_COLUMNS, str)
-    return pd.read_csv(path, converters=text, float_precision="round_trip")
+    table = pd.read_csv(
+        path, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=""
+    )
+    return table.fillna(dict.fromkeys(_TEXT_COLUMNS, ""))
