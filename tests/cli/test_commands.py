@@ -1,0 +1,109 @@
+import json
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+
+from singlq.cli.main import main
+from singlq.sweep.study import load_study
+from tests.support.commands import run
+from tests.support.studies import SMALL, SMALL_POINTS, blocks_of, do_stages, write_study
+
+INTEGRATOR = {"A": [[0, 1], [0, 0]], "B": [0, 1], "Q": [[1, 0], [0, 1]]}
+
+
+@pytest.fixture
+def singlq(tmp_path, monkeypatch, capsys):
+    """Runs a command beside plant.json. Returns its output or, if it `fails`, its message."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("warnings.formatwarning", None)  # so that it is put back
+    (tmp_path / "plant.json").write_text(json.dumps(INTEGRATOR))
+
+    def command(line, fails=False):
+        monkeypatch.setattr(sys, "argv", ["singlq", *line.split()])
+        with pytest.raises(SystemExit) as end:
+            main()
+        assert bool(end.value.code) == fails, end.value
+        return end.value.code if fails else capsys.readouterr().out
+
+    return command
+
+
+def test_solve_gives_an_account_json_and_files(singlq):
+    account = singlq("solve plant.json --save out.mat")
+    assert "step 3: 1 new, codim 3" in account
+    assert "Free controls: 0 of 1.\nReliable" in account
+    found = json.loads(singlq("solve plant.json --method exact --json --save out.npz"))
+    assert (found["steps"], found["codims"], found["reliable"]) == (3, [1, 2, 3], True)
+    for saved in scipy.io.loadmat("out.mat"), np.load("out.npz"):
+        assert saved["basis"].shape == (5, 2)
+        assert np.abs(found["constraints"] @ saved["basis"]).max() < 1e-15
+
+
+def test_solve_loads_no_heavy_library(singlq, tmp_path):
+    imported = run(
+        sys.executable, "-X", "importtime", "-m", "singlq", "solve", "plant.json", cwd=tmp_path
+    )
+    modules = {line.rpartition("|")[2].strip() for line in imported.splitlines()}
+    assert "numpy" in modules
+    assert not modules & {"dask", "distributed", "xarray", "matplotlib", "snakemake", "pandas"}
+
+
+def test_arc_prints_the_feedback_and_cost_and_plots(singlq, tmp_path):
+    account = singlq("arc plant.json --x0 2,-2")
+    assert "0 = x1 + x2" in account
+    assert "Cost: 2\n" in account
+    assert "is a minimum" in account
+    assert (tmp_path / "arc.png").read_bytes().startswith(b"\x89PNG")
+    assert "Moved by 0.707107" in singlq("arc plant.json --x0 1,0 --nearest --plot arc.svg")
+    assert "u1 = x1\n" in singlq("arc plant.json --x0 1,-1 --x1 0,0 --horizon 50")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve absent.mat", "absent.mat: no such file"),
+        ("solve plant.json --method best", "unknown method 'best'"),
+        ("solve plant.json --tol -1", "tol must be"),
+        ("solve plant.json --save out.txt", ".npz or .mat"),
+        ("solve plant.json --save absent/out.npz", "absent/out.npz: No such file"),
+        ("arc plant.json --x0 1,0", "impulse"),
+        ("arc plant.json --x0 1,2,3", "x0"),
+        ("arc plant.json --x0 one", "--x0: 'one' is not a list of numbers"),
+        ("run absent.yaml", "absent.yaml: no such file"),
+        ("run plant.json", "plant.json: unknown key 'A'"),
+        ("status .", "not a regular file"),
+        ("init plant.json", "give a problem file with --plant"),
+        ("cache show absent", "no such study or output"),
+    ],
+)
+def test_bad_input_gets_one_message(singlq, line, message):
+    error = singlq(line, fails=True)
+    assert error.startswith("error: ")
+    assert message in error
+
+
+def test_init_writes_valid_studies_and_overwrites_none(singlq, tmp_path):
+    (tmp_path / "studies").mkdir()
+    singlq("init studies/mine.yaml --plant plant.json")
+    assert load_study(tmp_path / "studies" / "mine.yaml").sweeps["robustness"].n == [2]
+    singlq("init")
+    assert load_study(tmp_path / "study.yaml").name == "study"
+    assert "exists already" in singlq("init", fails=True)
+
+
+def test_status_and_cache(singlq, tmp_path, scheduler):
+    study = write_study(tmp_path)
+    assert "not measured yet" in singlq("status s.yaml")
+    assert not (tmp_path / "results").exists()
+    do_stages(write_study(tmp_path, SMALL | {"seeds": 1}), scheduler)
+    write_study(tmp_path)
+    assert singlq("status s.yaml").splitlines()[1].split()[:4] == ["a", "24", "48", "0"]
+
+    do_stages(study, scheduler)
+    assert singlq("cache").count("current") == 4
+    assert "into 4" in singlq("cache compact s.yaml")
+    assert "Removed 0 blocks" in singlq("cache prune")
+    assert len(blocks_of(study)) == 4
+    assert do_stages(study, scheduler).tally.cached == SMALL_POINTS

@@ -1,0 +1,20 @@
+import pytest
+
+from tests.support.servers import DaskServers
+from tests.support.studies import do_stages, numbers_of, write_study
+
+
+@pytest.fixture(scope="session")
+def scheduler(tmp_path_factory):
+    """The address of a running scheduler with one worker, for tests that harm neither."""
+    with DaskServers(tmp_path_factory.mktemp("dask")) as servers:
+        servers.add_worker()
+        yield servers.address
+
+
+@pytest.fixture(scope="session")
+def local_numbers(tmp_path_factory):
+    """The small study's dataset, from a LocalCluster of two workers."""
+    study = write_study(tmp_path_factory.mktemp("local"))
+    do_stages(study, cores=2)
+    return numbers_of(study)

@@ -1,0 +1,1 @@
+"""Studies, commands and real servers for the tests of the pipeline."""

@@ -1,0 +1,43 @@
+"""Families that misbehave. A study's copy has its own folder in the place of FOLDER."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+import singlq
+
+HOME = Path("FOLDER")
+
+
+def sound(n, rng, delta):
+    A, B = np.eye(n) + delta * rng.standard_normal((n, n)), rng.standard_normal(n)
+    return singlq.Problem(A, B, np.eye(n))
+
+
+def raising(n, rng, seed, delta):
+    if seed == 2 and delta == 1e-8 and not (HOME / "mended").exists():
+        raise ArithmeticError("=<script>alert(1)</script>")
+    return sound(n, rng, delta)
+
+
+def deadly(n, rng, seed, delta):
+    if seed == 2 and delta == 1e-8:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return sound(n, rng, delta)
+
+
+def deadly_once(n, rng, seed, delta):
+    if seed == 2 and not (HOME / "died").exists():
+        (HOME / "died").touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return sound(n, rng, delta)
+
+
+def slow(n, rng, delta):
+    (HOME / "started").touch()
+    if not (HOME / "hurry").exists():
+        time.sleep(0.1)
+    return sound(n, rng, delta)
