@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: study test lint
+.PHONY: study test lint schema
 
 study: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -15,6 +15,10 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+schema: .venv/installed
+	$(BIN)/python -c 'import json; from singlq.sweep.schema import StudyFile; \
+	print(json.dumps(StudyFile.model_json_schema(), indent=1))' > workflow/study.schema.json
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,174 @@
+"""The same study gives the same dataset wherever it runs and wherever it is kept."""
+
+import os
+import shutil
+
+import psutil
+import pytest
+import s3fs
+import yaml
+from threadpoolctl import threadpool_info
+
+from singlq import SinglqError
+from singlq.sweep import cluster
+from singlq.sweep.backlog import Backlog
+from singlq.sweep.cache import Cache
+from singlq.sweep.fingerprint import fingerprints
+from singlq.sweep.schema import ClusterSection
+from singlq.sweep.study import load_study
+from singlq.sweep.worker import run_batch
+from tests.support.commands import CHECKOUT, background, copy_checkout, edit, run, wait_until
+from tests.support.servers import DaskServers, free_port, s3_server, write_certificate
+from tests.support.studies import (
+    SMALL,
+    SMALL_POINTS,
+    blocks_of,
+    do_stages,
+    numbers,
+    numbers_of,
+    write_study,
+    write_troubled_study,
+)
+
+
+def test_a_running_scheduler_by_address(tmp_path, scheduler, local_numbers):
+    study = write_study(tmp_path)
+    do_stages(study, scheduler)
+    assert numbers_of(study).identical(local_numbers)
+
+
+def test_tls_by_scheduler_file_and_by_dasks_own_settings(tmp_path, local_numbers, monkeypatch):
+    certificate = write_certificate(tmp_path / "certificate.pem")
+    with DaskServers(tmp_path / "dask", certificate) as servers:
+        servers.add_worker()
+        assert servers.address.startswith("tls://127.0.0.1:")
+        tls = {"ca_file": "../certificate.pem", "cert": "../certificate.pem"}
+        by_file = write_study(
+            tmp_path / "file", cluster={"scheduler_file": "../dask/scheduler.json", "tls": tls}
+        )
+        do_stages(by_file)
+
+        by_settings = write_study(tmp_path / "settings")
+        monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
+        with pytest.raises(SinglqError, match="cannot reach the scheduler at tls://"):
+            do_stages(by_settings, servers.address)
+        keys = ("CA_FILE", "CLIENT__CERT")
+        env = {f"DASK_DISTRIBUTED__COMM__TLS__{key}": str(certificate) for key in keys}
+        run("singlq", "run", by_settings, "--scheduler", servers.address, cwd=tmp_path, env=env)
+    assert numbers_of(by_file).identical(local_numbers)
+    assert numbers_of(by_settings).identical(local_numbers)
+
+
+def test_an_adaptive_cluster_by_its_class_name_is_stopped(tmp_path, local_numbers):
+    section = {"class": "distributed.LocalCluster", "adapt": {"minimum": 0, "maximum": 2}}
+    study = write_study(tmp_path, cluster=section)
+    do_stages(study)
+    assert numbers_of(study).identical(local_numbers)
+    commands = [" ".join(child.cmdline()) for child in psutil.Process().children()]
+    assert not [command for command in commands if "spawn_main" in command]
+
+
+def test_a_local_cluster_has_one_blas_thread_a_worker_and_stays_on_loopback(tmp_path, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")  # as Snakemake exports it
+    with cluster.connect(ClusterSection(), 2, tmp_path) as client:
+        backlog = Backlog(load_study(write_study(tmp_path)).sweeps.values(), Cache(str(tmp_path)))
+        job = backlog.take(1)
+        client.run(run_batch, job.column.family, job.batch(), fingerprints())
+        pools = client.run(threadpool_info)
+        processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
+        sockets = [socket for process in processes for socket in process.net_connections()]
+    assert [{pool["num_threads"] for pool in found} for found in pools.values()] == [{1}, {1}]
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+
+def test_slurm_with_the_shipped_example(tmp_path, local_numbers):
+    tools = ("munged", "slurmctld", "slurmd", "sbatch", "unshare", "ip")
+    if absent := [tool for tool in tools if not shutil.which(tool)]:
+        pytest.skip(f"Slurm cannot start: {', '.join(absent)} is not installed")
+    if os.geteuid() != 0:
+        pytest.skip("Slurm cannot start: it needs root, for a network namespace of its own")
+    study = yaml.safe_load((CHECKOUT / "config" / "slurm.yaml").read_text())
+    study = write_study(tmp_path, cluster=study["cluster"])
+    script = CHECKOUT / "tests" / "support" / "with_slurm.sh"
+    output = run("unshare", "--net", script, "singlq", "run", study, cwd=tmp_path)
+    assert "Slurm ran 2 jobs, and none is left" in output
+    assert numbers_of(study).identical(local_numbers)
+
+
+def test_s3(tmp_path, scheduler, local_numbers):
+    with s3_server(tmp_path / "server") as env:
+        options = {"key": "a", "secret": "b", "endpoint_url": env["FSSPEC_S3_ENDPOINT_URL"]}
+        files = s3fs.S3FileSystem(**options)
+        files.mkdir("bucket")
+        study = write_study(tmp_path, output="s3://bucket/out")
+        command = ("singlq", "run", study, "--scheduler", scheduler)
+        output = run(*command, cwd=tmp_path, env=env)
+        store = "s3://bucket/out/s/a.zarr"
+        assert numbers(store, storage_options=options).identical(local_numbers)
+
+        # On another machine, with a chunk gone, the bucket's cache is enough.
+        shutil.rmtree(env["XDG_CACHE_HOME"])
+        files.rm(files.find(f"{store}/steps/c"))
+        output += run(*command, cwd=tmp_path, env=env)
+        assert f"0 computed, {SMALL_POINTS} cached" in output
+        files.invalidate_cache()
+        assert numbers(store, storage_options=options).identical(local_numbers)
+
+        output += run(*command, "--output", "s3://absent/out", cwd=tmp_path, env=env, code=1)
+        assert "s3://absent/out/cache" in output
+        written = [output.encode(), *files.cat("bucket", recursive=True, on_error="omit").values()]
+        written += [file.read_bytes() for file in tmp_path.glob(".snakemake/log/*")]
+        assert not [content for content in written if b"-4711" in content]
+
+
+def test_workers_with_other_code_are_refused_early_or_late(tmp_path):
+    other = copy_checkout(tmp_path / "other")
+    edit(
+        other / "singlq" / "families" / "noise.py",
+        "draw((rows, columns))",
+        "-draw((rows, columns))",
+    )
+    with DaskServers(tmp_path / "dask") as servers:
+        servers.add_worker()
+        late = write_troubled_study(tmp_path / "late", "slow", seeds=5000)
+        command = ("singlq", "run", late, "--scheduler", servers.address)
+        with background(*command, cwd=late.parent) as process:
+            wait_until((late.parent / "started").exists, "the first point")
+            servers.add_worker(env={"PYTHONPATH": str(other)})
+            assert process.wait(60) == 1
+        assert "does not run the driver's code" in process.log.read_text()
+
+        early = write_study(tmp_path / "early")
+        with pytest.raises(SinglqError, match=r"worker at tcp://.* does not run the driver's code"):
+            do_stages(early, servers.address)
+        assert not blocks_of(early)
+
+
+def test_a_point_too_large_for_its_worker_is_refused(tmp_path, scheduler):
+    study = write_study(tmp_path, SMALL | {"n": [3, 500_000]})
+    for place in None, scheduler:
+        with pytest.raises(SinglqError, match=r"s.yaml: sweeps.a.n: .* 500,000 needs about .* GB"):
+            do_stages(study, place)
+    assert not blocks_of(study)
+
+
+@pytest.mark.parametrize(
+    ("section", "message"),
+    [
+        ({"scheduler_file": "absent.json"}, "absent.json does not exist"),
+        ({"class": "os.system"}, "no Dask cluster class"),
+        ({"class": "kubernetes"}, "cannot load kubernetes"),
+        ({"class": "slurm", "options": {"cores": 1, "memory": "1GB", "token": "t-4711"}}, "start"),
+    ],
+)
+def test_a_cluster_that_cannot_be_had(tmp_path, monkeypatch, section, message):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    with pytest.raises(SinglqError, match=message) as caught:
+        do_stages(write_study(tmp_path, cluster=section))
+    assert "-4711" not in str(caught.value)
+
+
+def test_an_address_with_no_scheduler(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    with pytest.raises(SinglqError, match=r"cannot reach the scheduler at tcp://127\.0\.0\.1"):
+        do_stages(write_study(tmp_path), f"tcp://127.0.0.1:{free_port()}")
