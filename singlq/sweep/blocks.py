@@ -18,6 +18,7 @@ from singlq.errors import SinglqError
 from singlq.sweep.points import COLUMNS, Points
 
 FORMAT_VERSION = 1
+FULL_BLOCK_POINTS = 250_000  # a block is read whole, so it should not grow far past this
 
 _NAME = re.compile(r"(.+)/(\d+)-(\d+)-([0-9a-f]{24})\.zarr\.zip")
 

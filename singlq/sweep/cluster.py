@@ -36,6 +36,8 @@ _SETTINGS = {
     # Dask's profiler and its checks for a blocked event loop only slow short numpy calls down.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    # Each connection would keep its last thousand messages, batches and all.
+    "distributed.admin.low-level-log-length": 0,
 }
 
 

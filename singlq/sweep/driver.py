@@ -16,6 +16,7 @@ from distributed import Client, Future, KilledWorker
 from singlq.errors import SinglqError
 from singlq.families.family import Family
 from singlq.sweep.backlog import Backlog, Job
+from singlq.sweep.blocks import FULL_BLOCK_POINTS
 from singlq.sweep.cache import Cache
 from singlq.sweep.fingerprint import fingerprints
 from singlq.sweep.points import Points
@@ -53,7 +54,8 @@ class Driver:
                 self.watch.look()
                 self._launch()
                 self._collect()
-                if time.monotonic() > next_flush:
+                unsaved = sum(len(part) for parts in self._unsaved.values() for part in parts)
+                if time.monotonic() > next_flush or unsaved >= FULL_BLOCK_POINTS:
                     self._flush()
                     next_flush = time.monotonic() + FLUSH_SECONDS
                 report()

@@ -6,11 +6,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from singlq.sweep.blocks import Block
+from singlq.sweep.blocks import FULL_BLOCK_POINTS, Block
 from singlq.sweep.cache import Cache, is_current
 from singlq.sweep.points import COORDINATES, Points
-
-COMPACT_POINTS = 250_000
 
 
 def shelves(cache: Cache) -> dict[str, list[Block]]:
@@ -26,8 +24,8 @@ def compact(cache: Cache) -> tuple[int, int]:
     for shelf, blocks in shelves(cache).items():
         groups: list[list[Block]] = [[]]
         for block in blocks:
-            if block.points < COMPACT_POINTS:
-                if sum(member.points for member in groups[-1]) >= COMPACT_POINTS:
+            if block.points < FULL_BLOCK_POINTS:
+                if sum(member.points for member in groups[-1]) >= FULL_BLOCK_POINTS:
                     groups.append([])
                 groups[-1].append(block)
         for group in groups:
