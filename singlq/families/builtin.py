@@ -88,9 +88,9 @@ class Builtin:
 BUILTIN_FAMILIES = {
     family.key: family
     for family in (
-        Builtin(rank_one_cost, steps=(0, 3), codim=(3, -2), smallest=2, squares=130),
-        Builtin(rank_one_generic, steps=(0, 3), codim=(3, -2), smallest=2, squares=130),
-        Builtin(scalar_drift, steps=(0, 3), codim=(0, 3), smallest=1, squares=16),
-        Builtin(nilpotent, steps=(1, 0), codim=(1, 0), smallest=1, squares=32),
+        Builtin(rank_one_cost, steps=(0, 3), codim=(3, -2), smallest=2, squares=140),
+        Builtin(rank_one_generic, steps=(0, 3), codim=(3, -2), smallest=2, squares=165),
+        Builtin(scalar_drift, steps=(0, 3), codim=(0, 3), smallest=1, squares=10),
+        Builtin(nilpotent, steps=(1, 0), codim=(1, 0), smallest=1, squares=34),
     )
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import sys
 from contextlib import suppress
@@ -81,6 +82,7 @@ class Run:
         _fail(self._error)
 
     def finished(self) -> None:
+        gc.freeze()  # at exit, collecting the libraries' objects would take a second
         if self.plan.receipts["report"].path.exists():  # else an earlier stage was the target
             lines, cautions = summarise(self.plan.folder)
             print("", *lines, self.plan.where_to_look(), sep="\n", flush=True)
