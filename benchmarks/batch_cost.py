@@ -1,0 +1,53 @@
+"""The processor time that the driver and the scheduler spend on a batch."""
+
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import psutil
+
+from benchmarks import cheap_kernel
+from benchmarks.studies import CORES, write_study
+from singlq.sweep import backlog
+from singlq.sweep.cache import Cache
+from singlq.sweep.cluster import connect
+from singlq.sweep.driver import Driver
+from singlq.sweep.study import load_study
+from tests.support.servers import DaskServers
+
+BATCHES = 2000
+
+
+def measure(servers: DaskServers, folder: Path, points: int) -> None:
+    backlog.MAX_BATCH_POINTS = points  # free points would fill far larger batches
+    sweep = {"family": "nilpotent", "n": 4, "delta": 1e-9, "seeds": BATCHES * points}
+    study = load_study(write_study(folder, sweep), scheduler=servers.address)
+    cache, scheduler = Cache(study.cache_url), psutil.Process(servers.scheduler.pid)
+
+    def clocks() -> tuple[float, float]:
+        return time.process_time(), sum(scheduler.cpu_times()[:2])
+
+    with connect(study.cluster, CORES, folder) as client:
+        driver = Driver(client, backlog.Backlog(study.sweeps.values(), cache), cache, patience=60)
+        before = clocks()
+        driver.run(threading.Event(), lambda: None)
+        costs = [(end - start) / BATCHES for start, end in zip(before, clocks(), strict=True)]
+    print(
+        f"{points:5} points a batch: driver {costs[0] * 1e3:.1f} ms, scheduler "
+        f"{costs[1] * 1e3:.1f} ms. Projected to saturate at "
+        f"{backlog.BATCH_SECONDS / costs[0]:.0f} and {backlog.BATCH_SECONDS / costs[1]:.0f} "
+        f"workers, or {backlog.BATCH_SECONDS / sum(costs):.0f} when they share a process"
+    )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch, DaskServers(Path(scratch)) as servers:
+        for _ in range(CORES):
+            servers.add_worker("--preload", cheap_kernel.__file__)
+        for points in 10, 1000:
+            measure(servers, Path(scratch, str(points)), points)
+
+
+if __name__ == "__main__":
+    main()
