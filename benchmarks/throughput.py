@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import lru_cache, partial
 from pathlib import Path
 
+import dask
 from distributed import Client, LocalCluster
 
 from benchmarks.studies import CORES, run_study, write_study
@@ -21,8 +22,8 @@ COMMON = {
     "tol": 1e-6,
 }
 WORKLOADS = {
-    "tiny": COMMON | {"n": [4], "seeds": 7000},
-    "mixed": COMMON | {"n": [202, 102, 42, 22, 10, 2], "seeds": 60},
+    "tiny": COMMON | {"n": [4], "seeds": 9000},
+    "mixed": COMMON | {"n": [202, 102, 42, 22, 10, 2], "seeds": 130},
 }
 
 
@@ -65,12 +66,15 @@ def with_xyzpy(sweep: dict) -> None:
 
 
 def task_a_point(sweep: dict) -> None:
-    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": "CRITICAL"}
     columns = zip(*itertools.product(*axes(sweep).values()), strict=True)
-    with LocalCluster(n_workers=CORES, threads_per_worker=1, **place) as cluster:
-        client = Client(cluster)
+    # Dask's setting for malloc would slow these points down; singlq's workers undo it too.
+    dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
+    with (
+        LocalCluster(n_workers=CORES, threads_per_worker=1, **place) as cluster,
+        Client(cluster) as client,
+    ):
         client.gather(client.map(point, *columns))
-        client.close()
 
 
 def seconds_of(contender, sweep: dict) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import time
 from dataclasses import dataclass
 from functools import cache
@@ -42,6 +43,16 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@cache
+def _reuse_freed_memory() -> None:
+    """Dask has glibc hand every freed matrix back to the system, which can double a point's time.
+    These are the thresholds that glibc would otherwise reach by itself."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 64 * 2**20)
+        mallopt(mmap_threshold, 32 * 2**20)
+
+
 def run_batch(family: Family, batch: Batch, expected_code: dict[str, str]) -> Points:
     """Compute the first points of a batch: all of them, unless that takes too long."""
     if fingerprints() != expected_code:
@@ -49,6 +60,7 @@ def run_batch(family: Family, batch: Batch, expected_code: dict[str, str]) -> Po
     # The number of BLAS threads changes the last digits. It is never restored, as another task
     # may be running in this process.
     _blas().limit(limits=1)
+    _reuse_freed_memory()
     points = Points.unmeasured(batch.coordinates, OK)
     values = points.table[len(COORDINATES) :]
     draw, drawn_seed = None, None
