@@ -87,10 +87,10 @@ def test_slurm_with_the_shipped_example(tmp_path, local_numbers):
         pytest.skip(f"Slurm cannot start: {', '.join(absent)} is not installed")
     if os.geteuid() != 0:
         pytest.skip("Slurm cannot start: it needs root, for a network namespace of its own")
-    study = yaml.safe_load((CHECKOUT / "config" / "slurm.yaml").read_text())
-    study = write_study(tmp_path, cluster=study["cluster"])
+    example = yaml.safe_load((CHECKOUT / "config" / "slurm.yaml").read_text())
+    study = write_study(tmp_path / "config", name="slurm", cluster=example["cluster"])
     script = CHECKOUT / "tests" / "support" / "with_slurm.sh"
-    output = run("unshare", "--net", script, "singlq", "run", study, cwd=tmp_path)
+    output = run("unshare", "--net", script, "singlq", "run", "config/slurm.yaml", cwd=tmp_path)
     assert "Slurm ran 2 jobs, and none is left" in output
     assert numbers_of(study).identical(local_numbers)
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from singlq import SinglqError
-from tests.support.commands import background, group_of, run, wait_until
+from tests.support.commands import CHECKOUT, background, group_of, run, wait_until
 from tests.support.servers import DaskServers
 from tests.support.studies import (
     SMALL_POINTS,
@@ -40,6 +40,7 @@ def status_of(study):
 def test_twenty_kills_end_in_the_undisturbed_dataset(tmp_path, scheduler):
     study = write_troubled_study(tmp_path, "slow", seeds=300)
     command = ("singlq", "run", study, "--cores", "2")
+    plain = ("snakemake", "--snakefile", CHECKOUT / "Snakefile", "-c2", "--configfile", study)
     moments = random.Random(0)
     for kill in range(20):
         # Kills fall in turn on the start, on the computing and, once that is done, on what follows.
@@ -48,10 +49,10 @@ def test_twenty_kills_end_in_the_undisturbed_dataset(tmp_path, scheduler):
             do_stages(study, scheduler, last="points")
         (tmp_path / "started").unlink(missing_ok=True)
         (results_of(study) / "report.html").unlink(missing_ok=True)
-        with background(*command, cwd=tmp_path) as process:
+        with background(*(command if kill % 3 else plain), cwd=tmp_path) as process:
             if kill < 14 and kill % 2:
                 wait_until((tmp_path / "started").exists, "the first point")
-            time.sleep(moments.uniform(0, 4) + (1.5 if kill >= 14 else 0))
+            time.sleep(moments.uniform(0, 4) if kill < 14 else moments.uniform(1.5, 4))
             process.kill()
             wait_until(lambda: not group_of(process), "the workers to end", 30)
         assert "error" not in process.log.read_text().lower()

@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.commands import BIN, copy_checkout, run
+from tests.support.commands import copy_checkout, lend_environment, run
 from tests.support.studies import numbers
 
 
 def test_the_default_study_reproduces_the_tables_and_slopes(tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
-    (checkout / ".venv").mkdir()
-    (checkout / ".venv" / "bin").symlink_to(BIN)
-    (checkout / ".venv" / "installed").touch()
+    lend_environment(checkout)
     output = run("make", "study", "CORES=2", cwd=checkout)
     assert "where the paper has 0.95" in output
     assert "results/paper" in output

@@ -82,6 +82,13 @@ def copy_checkout(folder):
     return Path(shutil.copytree(CHECKOUT, folder, ignore=litter))
 
 
+def lend_environment(checkout):
+    """Let `make` use the environment under test, and install nothing."""
+    (checkout / ".venv").mkdir()
+    (checkout / ".venv" / "bin").symlink_to(BIN)
+    (checkout / ".venv" / "installed").touch()
+
+
 def edit(path, old, new):
     text = path.read_text()
     assert old in text
