@@ -132,7 +132,7 @@ def _angles(ensemble: Ensemble, fits: pd.DataFrame, x: str) -> Drawn:
             values, np.where(low > 0, low, median), high, color=colour, alpha=0.2, lw=0
         )
         axes.plot(values, median, marker, color=colour, mfc="white", ms=4.5)
-        label = f"{SYMBOLS[other]} = {value:g}"
+        label = f"{SYMBOLS[other]} = {value:{'d' if other == 'n' else '.3g'}}"
         lines = fits[(fits[other] == value) & (fits.tol == tols[k])].dropna(subset="slope")
         for fit in lines.tail(1).itertuples():  # the stable fit, if there is one
             ends = np.array([fit.x_min, fit.x_max])
@@ -186,7 +186,7 @@ def _recovery_map(ensemble: Ensemble, x: str, y: str, index: int) -> Drawn:
     )
     figure.colorbar(image, label="share of seeds with the right structure")
     for axis, name, shown in (axes.xaxis, x, columns), (axes.yaxis, y, rows):
-        ticks = np.arange(0, len(shown), math.ceil(len(shown) / 8))
+        ticks = _cell_ticks(ensemble.axes[name][shown], name == "n")
         values = ensemble.axes[name][shown[ticks]]
         labels = [
             f"{v:g}" if name == "n" or v == 0 else power_of_ten(math.log10(v)) for v in values
@@ -198,6 +198,15 @@ def _recovery_map(ensemble: Ensemble, x: str, y: str, index: int) -> Drawn:
     caption = f"Recovery over {SYMBOLS[x]} and {SYMBOLS[y]} at {SYMBOLS[fixed]} = {value:g}."
     blank = " In white cells every seed failed." if np.isnan(share).any() else ""
     return "recovery" + ("_largest_n" if index else ""), figure, caption + blank
+
+
+def _cell_ticks(values: Array, are_sizes: bool) -> Array:
+    """Up to nine cells to label: powers of ten, where the axis has some."""
+    decades = np.flatnonzero(
+        [value == 0 or value == float(f"1e{round(math.log10(value))}") for value in values]
+    )
+    cells = np.arange(len(values)) if are_sizes or len(decades) < 3 else decades
+    return cells[:: math.ceil(len(cells) / 9)]
 
 
 def _breakdown(table: pd.DataFrame, x: str) -> Drawn:

@@ -77,7 +77,9 @@ def _slopes(fits: pd.DataFrame) -> Iterator[str]:
     for x, rows in fits[fits.range == "stable"].groupby("x"):
         fitted = rows.dropna(subset="slope")
         if fitted.empty:
-            reason = rows.note.mode()[0].removeprefix("no fit: ").replace("of delta", "of δ")
+            # The line that came nearest to a fit has the reason that holds for all.
+            note = rows.note[rows.note.str.extract(r"(\d+) of")[0].astype(int).idxmax()]
+            reason = note.removeprefix("no fit: ").replace("of delta", "of δ")
             yield f"There is no stable slope against {_symbol(x)}: {reason}."
             continue
         interval = ""

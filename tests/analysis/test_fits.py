@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from singlq.analysis.findings import findings
 from singlq.analysis.fits import fit_table
 from singlq.analysis.paper import TABLES, printed_rows
+from singlq.analysis.recovery import breakdown_table, safe_tol_table
 from singlq.analysis.regression import fit_line
 from tests.analysis.made_up import DELTAS, ensemble
 from tests.oracles.problems import SHARED, needs_shared
@@ -90,3 +92,14 @@ def test_notes_on_failures_one_seed_and_a_bend():
 
 def test_two_values_give_no_fit():
     assert fits(lambda delta, **_: delta, delta=[1e-9, 1e-8], n=(10, 20)).empty
+
+
+def test_a_finding_gives_the_reason_of_the_line_that_came_nearest_to_a_fit():
+    points = ensemble(lambda delta, **_: delta, lambda delta, **_: delta < 1e-9, n=(2, 20, 40))
+    tables = {
+        "fits": fit_table(points),
+        "breakdown": breakdown_table(points),
+        "safe_tol": safe_tol_table(points),
+    }
+    (sentences,) = findings(tables).values()
+    assert sentences[-1].endswith("2 of 3 (1 below 10).")
