@@ -13,6 +13,9 @@ from singlq.io.text import parse_number
 Line = tuple[int, str]
 
 _COMMA_NUMBER = re.compile(r"[+\-−]?[0-9]+(,[0-9]+)?([eE][+-]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# What a spreadsheet writes for a missing value. Taken for a comment or a title, its row would go.
+_NO_VALUE = re.compile(r"(#[^\s,;|]+[!?]|#{3,}(?=[,;|\t])|#?n[/.]?[av]\b|null\b|none\b)", re.I)
 
 
 def parse_table(text: str, neighbours: Sequence[str] = ()) -> list[list[Any]]:
@@ -29,9 +32,7 @@ def parse_table(text: str, neighbours: Sequence[str] = ()) -> list[list[Any]]:
     rows = _without_titles([(number, cells) for number, cells in rows if any(cells)])
     if not rows:
         raise InputError("the file holds no numbers")
-    cells = [cell for _, row in rows for cell in row]
-    if any("," in cell for cell in cells) and any("." in cell for cell in cells):
-        raise InputError("the numbers mix points and commas; write them with no thousands marks")
+    _check_marks([cell for _, row in rows for cell in row if cell], separator)
     margin = min(next(i for i, cell in enumerate(row) if cell) for _, row in rows)
     first, width = rows[0][0], len(rows[0][1])
     for number, row in rows:
@@ -41,8 +42,25 @@ def parse_table(text: str, neighbours: Sequence[str] = ()) -> list[list[Any]]:
 
 
 def _lines(text: str) -> list[Line]:
-    numbered = enumerate(text.split("\n"), start=1)
-    return [(number, line) for number, line in numbered if line.strip()[:1] not in ("", "#", "%")]
+    return [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), start=1)
+        if line.strip()[:1] not in ("", "#", "%") or _NO_VALUE.match(line.strip())
+    ]
+
+
+def _check_marks(cells: list[str], separator: str | None) -> None:
+    """Refuse a point or comma that may mark thousands."""
+    commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
+    if commas and points:
+        raise InputError("the numbers mix points and commas; write them with no thousands marks")
+    # Semicolons go with decimal commas; but a point in every cell is a fixed number of decimals.
+    unusual = commas if separator != ";" else points if len(points) < len(cells) else []
+    if unusual and all(_THOUSANDS.fullmatch(cell) for cell in unusual):
+        raise InputError(
+            f"the mark in {unusual[0]} could be for decimals or for thousands. For decimals, add "
+            "a 0 to its end; for thousands, remove the marks"
+        )
 
 
 def _data_lines(lines: list[Line]) -> list[str]:
@@ -102,6 +120,8 @@ def _without_titles(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[s
     """Drop leading rows of words. A row that looks like data with a slip in it is no title."""
     for start, (_, cells) in enumerate(rows):
         words = [re.match(r"[^\W\d]|[\[(]", cell) and _number(cell) is None for cell in cells]
+        if _NO_VALUE.match(cells[0]):
+            return rows[start:]
         all_words = all(word or not cell for word, cell in zip(words, cells, strict=True))
         if not all_words and not (words[0] and len(cells) != len(rows[-1][1])):
             return rows[start:]

@@ -12,6 +12,7 @@ from scipy import sparse
 from singlq import InputError, UnreliableWarning, load, solve
 from singlq.core.matrices import dense
 from singlq.io import text
+from singlq.io.tables import parse_table
 from tests.oracles.problems import CLEAR_PLANTS, SHARED, expected, needs_shared
 
 MATRICES = {
@@ -113,6 +114,12 @@ def test_tables_as_people_save_them(tmp_path, encoding, title, separator, point,
         ("1,,2\n1,2,3\n1,2,3", "an empty cell"),
         ("1;2\n3;x", "line 2: 'x' is not a number"),
         ("1.000,5;2\n3;4", "mix points and commas"),
+        ("0\t1,000\n0\t0", "1,000 could be for decimals or for thousands"),
+        ('0,"1,000"\n0,0', "1,000 could be for decimals or for thousands"),
+        ("0;1.000\n0;0", "1.000 could be for decimals or for thousands"),
+        ("0,1\n#DIV/0!,1\n0,0", "line 2: '#DIV/0!' is not a number"),
+        ("#N/A;1\n0;1\n0;0", "line 1: '#N/A' is not a number"),
+        ("NA,NA\n0,1\n0,0", "line 1: 'NA' is not a number"),
         ("", "no numbers|empty"),
     ],
 )
@@ -121,6 +128,11 @@ def test_a_bad_table_is_named(tmp_path, content, message):
         (tmp_path / f"{name}.csv").write_text(written)
     with pytest.raises(InputError, match=rf"A\.csv: .*({message})"):
         load(tmp_path)
+
+
+@pytest.mark.parametrize("content", ["1.500;2.000", "1,500;2", "0,250\t1,500", "1.500,2"])
+def test_three_decimals_are_no_thousands_where_the_table_shows_it(content):
+    assert 1.5 in parse_table(content)[0]
 
 
 def test_a_column_with_decimal_commas_is_told_by_its_neighbours(tmp_path):
