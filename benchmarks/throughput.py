@@ -1,9 +1,8 @@
 """The whole pipeline beside a bare loop, xyzpy and one Dask task a point, on the same points."""
 
 import itertools
-import statistics
+import math
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import lru_cache, partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import dask
 from distributed import Client, LocalCluster
 
 from benchmarks.studies import CORES, run_study, write_study
+from benchmarks.timing import best_times
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.sweep.kernel import MEASURES, Draw
 
@@ -77,27 +77,15 @@ def task_a_point(sweep: dict) -> None:
         client.gather(client.map(point, *columns))
 
 
-def seconds_of(contender, sweep: dict) -> float:
-    started = time.perf_counter()
-    contender(sweep)
-    return time.perf_counter() - started
-
-
 def main() -> None:
     for name, sweep in WORKLOADS.items():
-        timed = partial(seconds_of, sweep=sweep)
-        # The bare loop runs on both sides of the pipeline, so that drift cancels.
-        before, ours, after = map(timed, (bare_loop, pipeline, bare_loop))
-        bare, count = (
-            statistics.mean([before, after]),
-            len([*itertools.product(*axes(sweep).values())]),
-        )
-        print(f"{name}, {count:,} points: the bare loop takes {before:.1f} s and {after:.1f} s")
-        others = {"xyzpy": timed(with_xyzpy), "a task a point": timed(task_a_point)}
-        for label, seconds in ({"singlq run": ours} | others).items():
-            print(
-                f"  {label:16}{seconds:7.1f} s {bare / seconds:5.0%} of its throughput", flush=True
-            )
+        contenders = {"bare loop": bare_loop, "singlq run": pipeline, "xyzpy": with_xyzpy}
+        times = best_times({label: partial(run, sweep) for label, run in contenders.items()}, 3)
+        times |= best_times({"a task a point": partial(task_a_point, sweep)}, 1)
+        print(f"{name}, {math.prod(map(len, axes(sweep).values())):,} points")
+        for label, seconds in times.items():
+            share = times["bare loop"] / seconds
+            print(f"  {label:16}{seconds:7.1f} s {share:5.0%} of the bare loop's rate", flush=True)
 
 
 if __name__ == "__main__":
