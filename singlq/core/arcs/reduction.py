@@ -59,10 +59,16 @@ class Reduced:
             return "An impulse would be needed"
         return "A mode is beyond the controls, or the cost has no least value"
 
-    @property
+    @cached_property
     def basis(self) -> Array:
         """Orthonormal columns that span M∞."""
-        return self.frame.subspace.basis
+        # Under a large gain some directions are nearly all u. Each gets a column of its own, whose
+        # tiny z is made to obey the constraints to its own size, or the z would not span the flow.
+        basis, phase, m = self.frame.subspace.basis, self._phase, self.problem.m
+        basis = basis @ np.linalg.svd(basis[phase:])[2].T
+        normals = Subspace(self._on_z, self._units[:phase]).normals
+        basis[:phase, :m] -= normals @ (normals.T @ basis[:phase, :m])
+        return np.asarray(basis)
 
     @cached_property
     def free_directions(self) -> Array:
