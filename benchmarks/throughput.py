@@ -6,12 +6,13 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import lru_cache, partial
 from pathlib import Path
+from statistics import fmean
 
 import dask
 from distributed import Client, LocalCluster
 
 from benchmarks.studies import CORES, run_study, write_study
-from benchmarks.timing import best_times
+from benchmarks.timing import times_in_turns
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.sweep.kernel import MEASURES, Draw
 
@@ -79,13 +80,15 @@ def task_a_point(sweep: dict) -> None:
 
 def main() -> None:
     for name, sweep in WORKLOADS.items():
-        contenders = {"bare loop": bare_loop, "singlq run": pipeline, "xyzpy": with_xyzpy}
-        times = best_times({label: partial(run, sweep) for label, run in contenders.items()}, 3)
-        times |= best_times({"a task a point": partial(task_a_point, sweep)}, 1)
+        pair = {"bare loop": partial(bare_loop, sweep), "singlq run": partial(pipeline, sweep)}
+        rest = {"xyzpy": partial(with_xyzpy, sweep), "a task a point": partial(task_a_point, sweep)}
+        times = times_in_turns(pair, 5) | times_in_turns(rest, 1)
         print(f"{name}, {math.prod(map(len, axes(sweep).values())):,} points")
+        # Means: over runs this long, the best time only shows who met the machine at its fastest.
         for label, seconds in times.items():
-            share = times["bare loop"] / seconds
-            print(f"  {label:16}{seconds:7.1f} s {share:5.0%} of the bare loop's rate", flush=True)
+            share = fmean(times["bare loop"]) / fmean(seconds)
+            each = ", ".join(f"{value:.0f}" for value in seconds)
+            print(f"  {label:16}{share:5.0%} of the bare loop's rate ({each} s)", flush=True)
 
 
 if __name__ == "__main__":
