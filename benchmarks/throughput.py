@@ -82,7 +82,7 @@ def main() -> None:
     for name, sweep in WORKLOADS.items():
         pair = {"bare loop": partial(bare_loop, sweep), "singlq run": partial(pipeline, sweep)}
         rest = {"xyzpy": partial(with_xyzpy, sweep), "a task a point": partial(task_a_point, sweep)}
-        times = times_in_turns(pair, 5) | times_in_turns(rest, 1)
+        times = times_in_turns(pair, 3) | times_in_turns(rest, 1)
         print(f"{name}, {math.prod(map(len, axes(sweep).values())):,} points")
         # Means: over runs this long, the best time only shows who met the machine at its fastest.
         for label, seconds in times.items():
