@@ -17,7 +17,7 @@ lint: .venv/installed-test
 	$(BIN)/lint-imports
 
 schema: .venv/installed
-	$(BIN)/python -c 'import json; from singlq.sweep.schema import StudyFile; \
+	$(BIN)/python -c 'import json; from singlq.study.schema import StudyFile; \
 	print(json.dumps(StudyFile.model_json_schema(), indent=1))' > workflow/study.schema.json
 
 $(BIN)/python:

@@ -9,11 +9,11 @@ import psutil
 
 from benchmarks import cheap_kernel
 from benchmarks.studies import CORES, write_study
-from singlq.sweep import backlog
-from singlq.sweep.cache import Cache
-from singlq.sweep.cluster import connect
-from singlq.sweep.driver import Driver
-from singlq.sweep.study import load_study
+from singlq.compute import backlog
+from singlq.compute.cluster import connect
+from singlq.compute.driver import Driver
+from singlq.store.cache import Cache
+from singlq.study.load import load_study
 from tests.support.servers import DaskServers
 
 BATCHES = 2000

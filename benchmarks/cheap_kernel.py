@@ -1,6 +1,6 @@
 """A Dask preload that makes points free, so that what is measured is the pipeline around them."""
 
-import singlq.sweep.worker
+import singlq.compute.batch
 
 
 class FreeDraw:
@@ -14,4 +14,4 @@ class FreeDraw:
 
 
 def dask_setup(worker) -> None:
-    singlq.sweep.worker.Draw = FreeDraw
+    singlq.compute.batch.Draw = FreeDraw

@@ -13,8 +13,9 @@ from distributed import Client, LocalCluster
 
 from benchmarks.studies import CORES, run_study, write_study
 from benchmarks.timing import times_in_turns
+from singlq.compute.kernel import Draw
 from singlq.families.builtin import BUILTIN_FAMILIES
-from singlq.sweep.kernel import MEASURES, Draw
+from singlq.store.points import MEASURES
 
 COMMON = {
     "family": "rank_one_cost",

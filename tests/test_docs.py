@@ -17,7 +17,8 @@ import typer
 import singlq
 from singlq.analysis import fits
 from singlq.cli.main import app
-from singlq.sweep import dataset, schema
+from singlq.store import dataset
+from singlq.study import schema
 from tests.support.commands import CHECKOUT, background, copy_checkout, lend_environment, run
 from tests.support.servers import s3_server
 

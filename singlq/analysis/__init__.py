@@ -1,1 +1,1 @@
-"""From datasets to fits, tables, figures and the report."""
+"""Tables from datasets: fits, recovery and the comparison with the paper."""

@@ -62,7 +62,7 @@ def arc(
 def _follow(
     reduced: singlq.Reduced, x0: Array, x1: Array | None, horizon: float, nearest: bool, plot: Path
 ) -> list[str]:
-    from singlq.analysis.arc_figure import draw_arc
+    from singlq.report.arc_figure import draw_arc
 
     path = singlq.arc(reduced, x0, x1, horizon, nearest=nearest)
     states = [f"x{i}" for i in range(1, len(x0) + 1)]

@@ -11,7 +11,7 @@ from singlq.cli.table import print_table
 from singlq.errors import InputError
 
 if TYPE_CHECKING:
-    from singlq.sweep.cache import Cache
+    from singlq.store.cache import Cache
 
 app = typer.Typer(help="Look at the cache of points, or tidy it.", rich_markup_mode=None)
 
@@ -21,9 +21,9 @@ Place = Annotated[
 
 
 def _open(place: str) -> Cache:
-    from singlq.sweep.cache import Cache
-    from singlq.sweep.storage import check_output, is_remote
-    from singlq.sweep.study import CACHE_FOLDER, load_study
+    from singlq.store.cache import Cache
+    from singlq.study.load import CACHE_FOLDER, load_study
+    from singlq.study.output import check_output, is_remote
 
     if Path(place).is_file():
         return Cache(load_study(Path(place)).cache_url)
@@ -41,8 +41,8 @@ def show_by_default(context: typer.Context) -> None:
 @app.command()
 def show(place: Place = "results") -> None:
     """Show the size of each shelf: the points of one method, code, family and noise."""
-    from singlq.sweep import upkeep
-    from singlq.sweep.cache import is_current
+    from singlq.store import upkeep
+    from singlq.store.cache import is_current
 
     cache = _open(place)
     rows = [
@@ -63,7 +63,7 @@ def show(place: Place = "results") -> None:
 @app.command()
 def compact(place: Place = "results") -> None:
     """Merge small blocks. No point is lost, even if this is interrupted."""
-    from singlq.sweep import upkeep
+    from singlq.store import upkeep
 
     print("Merged {} blocks into {}.".format(*upkeep.compact(_open(place))))
 
@@ -71,7 +71,7 @@ def compact(place: Place = "results") -> None:
 @app.command()
 def prune(place: Place = "results") -> None:
     """Delete the points that other versions of the numerical code made, and damaged blocks."""
-    from singlq.sweep import upkeep
+    from singlq.store import upkeep
 
     removed = upkeep.prune(_open(place))
     print(f"Removed {len(removed)} blocks, {sum(block.size for block in removed) / 1e6:,.2f} MB.")

@@ -10,7 +10,7 @@ import typer
 
 from singlq.cli import arc, cache, init, run, solve, status
 from singlq.errors import SinglqError
-from singlq.sweep.secrets import redact
+from singlq.study.secrets import redact
 
 app = typer.Typer(
     help="Singular linear-quadratic control: structure, arcs, and studies of their stability.",

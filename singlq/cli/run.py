@@ -20,7 +20,7 @@ def run(
     output: Output = None,
 ) -> None:
     """Run a study, or go on with it: only missing points are computed."""
-    from singlq.sweep.study import load_study
+    from singlq.study.load import load_study
 
     loaded = load_study(study, output, scheduler)
 

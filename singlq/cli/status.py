@@ -14,10 +14,10 @@ from singlq.cli.table import print_table
 
 def status(study: StudyFile, output: Output = None, as_json: AsJson = False) -> None:
     """Show the done, missing and failed points of each sweep, also during a run."""
-    from singlq.sweep.cache import Cache
-    from singlq.sweep.progress import duration
-    from singlq.sweep.study import load_study
-    from singlq.sweep.survey import DONE, FAILED, MISSING, survey
+    from singlq.compute.progress import duration
+    from singlq.store.cache import Cache
+    from singlq.store.survey import DONE, FAILED, MISSING, survey
+    from singlq.study.load import load_study
 
     loaded = load_study(study, output)
     cache, sweeps = Cache(loaded.cache_url), {}

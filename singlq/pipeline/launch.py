@@ -6,8 +6,8 @@ import logging
 
 from singlq.io.documents import read_yaml
 from singlq.pipeline.plan import Plan
-from singlq.sweep.fingerprint import PACKAGE
-from singlq.sweep.study import Study
+from singlq.study.fingerprint import PACKAGE
+from singlq.study.load import Study
 
 _JOB_FAILED = ("Error in rule", "Exiting because a job")
 

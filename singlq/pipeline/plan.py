@@ -8,14 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from singlq.compute.missing import Tally, compute_missing
 from singlq.pipeline import stages
 from singlq.pipeline.receipts import Receipt, digest, file_digests
-from singlq.sweep.cache import Cache
-from singlq.sweep.compute import Tally, compute_missing
-from singlq.sweep.fingerprint import PACKAGE, fingerprints, source_digest
-from singlq.sweep.storage import Folder, is_remote
-from singlq.sweep.study import Study
-from singlq.sweep.survey import shelves_of
+from singlq.store.cache import Cache
+from singlq.store.storage import Folder
+from singlq.store.survey import shelves_of
+from singlq.study.fingerprint import PACKAGE, fingerprints, source_digest
+from singlq.study.load import Study
+from singlq.study.output import is_remote
 
 # The stages after the datasets, with the files that each makes.
 PRODUCTS = {
@@ -38,8 +39,10 @@ class Plan:
         self.receipts: dict[str, Receipt] = {}  # in an order in which the stages can be done
         self._add("points", [study.resolved(), fingerprints()], [])
         for stage in datasets:
-            self._add(stage, source_digest([PACKAGE / "sweep" / "dataset.py"]), ["points"])
-        analysis = source_digest(sorted((PACKAGE / "analysis").glob("*.*")))
+            self._add(stage, source_digest([PACKAGE / "store" / "dataset.py"]), ["points"])
+        analysis = source_digest(
+            sorted([*PACKAGE.glob("analysis/*.*"), *PACKAGE.glob("report/*.*")])
+        )
         for stage in "fits", "recovery", "comparison":
             self._add(stage, analysis, [*datasets])
         self._add("figures", analysis, ["fits"])

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from singlq.sweep.storage import write_atomically
+from singlq.store.storage import write_atomically
 
 
 def digest(value: Any) -> str:

@@ -15,9 +15,9 @@ from snakemake.exceptions import SpawnedJobError
 from singlq.errors import InputError, SinglqError
 from singlq.pipeline.plan import Plan
 from singlq.pipeline.stages import summarise
-from singlq.sweep.secrets import redact
-from singlq.sweep.storage import storage_errors
-from singlq.sweep.study import Study, load_study, nearest
+from singlq.store.storage import storage_errors
+from singlq.study.load import Study, load_study, nearest
+from singlq.study.secrets import redact
 
 SETTINGS = ("study", "output", "scheduler")  # what `snakemake --config` may set
 
@@ -58,7 +58,7 @@ class Run:
         if any(receipt.is_overtaken() for receipt in self.plan.receipts.values()):
             _fail(_busy(self.plan))
         if kind := self.plan.study.cluster.kind:
-            from singlq.sweep.cluster import cluster_class
+            from singlq.compute.cluster import cluster_class
 
             # Importing dask-jobqueue sets a signal handler, which a job's thread may not do.
             with suppress(InputError):  # it counts only if there are points to compute

@@ -10,28 +10,28 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from singlq.compute.missing import Tally
 from singlq.core.structure import RELIABLE_MARGIN
 from singlq.families.builtin import BUILTIN_FAMILIES
-from singlq.sweep.cache import Cache
-from singlq.sweep.compute import Tally
-from singlq.sweep.grid import Sweep
-from singlq.sweep.provenance import provenance
-from singlq.sweep.storage import Folder, write_atomically
-from singlq.sweep.study import Study
+from singlq.store.cache import Cache
+from singlq.store.provenance import provenance
+from singlq.store.storage import Folder, write_atomically
+from singlq.study.grid import Sweep
+from singlq.study.load import Study
 
 if TYPE_CHECKING:
     from singlq.analysis.ensemble import Ensemble
 
 
 def gather(sweep: Sweep, cache: Cache, folder: Path) -> None:
-    from singlq.sweep.dataset import build_dataset, write_dataset
+    from singlq.store.dataset import build_dataset, write_dataset
 
     write_dataset(build_dataset(sweep, cache), folder / f"{sweep.name}.zarr")
 
 
 def _ensembles(study: Study, folder: Path) -> Iterator[Ensemble]:
     from singlq.analysis.ensemble import ensembles
-    from singlq.sweep.dataset import open_dataset
+    from singlq.store.dataset import open_dataset
 
     return ensembles(open_dataset(folder / f"{name}.zarr") for name in study.sweeps)
 
@@ -65,8 +65,8 @@ def compare_with_paper(study: Study, folder: Path) -> None:
 
 
 def draw_figures(study: Study, folder: Path) -> None:
-    from singlq.analysis import figures
     from singlq.analysis.tables import read_table
+    from singlq.report import figures
 
     count = sum(len(sweep.families) * len(sweep.methods) for sweep in study.sweeps.values())
     fits = read_table(folder / "fits.csv")
@@ -82,7 +82,7 @@ AGGREGATIONS = {
 
 
 def write_report(study: Study, folder: Path, tally: Tally) -> None:
-    from singlq.analysis.report import render_report
+    from singlq.report.page import render_report
 
     doubtful = {
         ensemble.labels["family"]
@@ -116,8 +116,8 @@ def publish(folder: Path, remote: Folder) -> dict[str, int]:
 
 def summarise(folder: Path) -> tuple[list[str], list[str]]:
     """The lines with which a run ends: findings, and cautions."""
-    from singlq.analysis.findings import cautions, findings, paper_findings
-    from singlq.analysis.report import read_tables
+    from singlq.report.findings import cautions, findings, paper_findings
+    from singlq.report.page import read_tables
 
     tables, run = read_tables(folder), json.loads((folder / "run.json").read_bytes())
     lines = paper_findings(tables)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from singlq.analysis.ensemble import ensembles
-from singlq.sweep.grid import DIMENSIONS
+from singlq.study.grid import DIMENSIONS
 
 DELTAS = 10.0 ** np.arange(-18, 0)
 

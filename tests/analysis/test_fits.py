@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from singlq.analysis.findings import findings
 from singlq.analysis.fits import fit_table
 from singlq.analysis.paper import TABLES, printed_rows
 from singlq.analysis.recovery import breakdown_table, safe_tol_table
 from singlq.analysis.regression import fit_line
+from singlq.report.findings import findings
 from tests.analysis.made_up import DELTAS, ensemble
 from tests.oracles.problems import SHARED, needs_shared
 

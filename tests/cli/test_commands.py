@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 
 from singlq.cli.main import main
-from singlq.sweep.study import load_study
+from singlq.study.load import load_study
 from tests.support.commands import run
 from tests.support.studies import SMALL, SMALL_POINTS, blocks_of, do_stages, write_study
 

@@ -5,8 +5,9 @@ import pytest
 from scipy import sparse
 
 from singlq import InputError, Problem
-from singlq.families.own import FileFamily, Perturbation
-from singlq.sweep.study import load_study
+from singlq.families.perturbation import Perturbation
+from singlq.families.plant import FileFamily
+from singlq.study.load import load_study
 from tests.support.commands import edit
 from tests.support.studies import do_stages, numbers_of, results_of, write_study
 

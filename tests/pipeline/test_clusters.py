@@ -10,13 +10,13 @@ import yaml
 from threadpoolctl import threadpool_info
 
 from singlq import SinglqError
-from singlq.sweep import cluster
-from singlq.sweep.backlog import Backlog
-from singlq.sweep.cache import Cache
-from singlq.sweep.fingerprint import fingerprints
-from singlq.sweep.schema import ClusterSection
-from singlq.sweep.study import load_study
-from singlq.sweep.worker import run_batch
+from singlq.compute import cluster
+from singlq.compute.backlog import Backlog
+from singlq.compute.batch import run_batch
+from singlq.store.cache import Cache
+from singlq.study.fingerprint import fingerprints
+from singlq.study.load import load_study
+from singlq.study.schema import ClusterSection
 from tests.support.commands import CHECKOUT, background, copy_checkout, edit, run, wait_until
 from tests.support.servers import DaskServers, free_port, s3_server, write_certificate
 from tests.support.studies import (

@@ -65,7 +65,7 @@ def test_only_an_edit_to_the_numerical_code_recomputes(tmp_path, scheduler):
     edit(paper, "# The two products", "# Both products")
     edit(paper, '"""Run the recursion', '"""Follow the recursion')
     assert "Nothing to be done" in rerun()
-    edit(checkout / "singlq" / "analysis" / "style.py", "#0072B2", "#0072B3")
+    edit(checkout / "singlq" / "report" / "style.py", "#0072B2", "#0072B3")
     rerun()
     assert counts_of(study) == (0, 4, 0)
     edit(paper, "< 1e150", "< 1e149")

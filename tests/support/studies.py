@@ -9,7 +9,7 @@ import xarray as xr
 import yaml
 
 from singlq.pipeline.plan import Plan
-from singlq.sweep.study import load_study
+from singlq.study.load import load_study
 
 SMALL = {
     "family": ["nilpotent", "rank_one_cost"],

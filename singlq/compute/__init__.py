@@ -1,0 +1,1 @@
+"""How points are run: the kernel, batches, the cluster and progress."""

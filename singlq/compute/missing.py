@@ -1,0 +1,68 @@
+"""Fill the cache with every point of a study that it lacks."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from singlq.compute.backlog import Backlog
+from singlq.compute.progress import ProgressDisplay
+from singlq.errors import InputError, SinglqError
+from singlq.store.cache import Cache
+from singlq.study.load import Study
+
+
+@dataclass
+class Tally:
+    """Counts of points, which add up to the study's size. One shared by sweeps is computed once."""
+
+    computed: int = 0
+    cached: int = 0
+    failed: int = 0
+    failures: list[dict[str, Any]] = field(default_factory=list)  # the commonest reason first
+    seconds: float = 0.0
+
+
+def compute_missing(study: Study, cache: Cache, cores: int, stop: threading.Event) -> Tally:
+    """Run the missing and failed points. No cluster starts if there are none."""
+    started = time.monotonic()
+    backlog = Backlog(study.sweeps.values(), cache)
+    cached = backlog.total - backlog.missing
+    if cache.damaged:
+        print(f"Ignoring {len(cache.damaged)} damaged cache blocks.", file=sys.stderr)
+    if not backlog:
+        print(f"All {cached:,} points are cached.", file=sys.stderr)
+        return Tally(cached=cached, seconds=time.monotonic() - started)
+
+    # Importing Dask takes a second, which a run with nothing missing need not pay.
+    from distributed.system import MEMORY_LIMIT
+
+    from singlq.compute.cluster import connect, patience
+    from singlq.compute.driver import Driver
+    from singlq.compute.watch import check_memory
+
+    section = study.cluster
+    cores = min(cores, backlog.missing)
+    try:
+        if not (section.scheduler or section.scheduler_file or section.kind):
+            check_memory(backlog.columns, MEMORY_LIMIT / cores, f"each of {cores} local workers")
+        with (
+            connect(section, cores, study.path.parent) as client,
+            ProgressDisplay(backlog.total, cached) as display,
+        ):
+            driver = Driver(client, backlog, cache, patience(section))
+
+            def report() -> None:
+                threads = driver.watch.threads
+                display.show(driver.computed, driver.failed, backlog.seconds_left, threads)
+
+            driver.run(stop, report)
+    except InputError as error:
+        raise InputError(f"{study.path}: {error}") from None
+    if stop.is_set():
+        raise SinglqError("interrupted")
+    failures = sorted(driver.failures.values(), key=lambda failure: -failure["points"])
+    return Tally(driver.computed, cached, driver.failed, failures, time.monotonic() - started)

@@ -1,0 +1,1 @@
+"""What is kept: cache blocks, datasets, storage and upkeep."""
