@@ -2,33 +2,24 @@
 
 from __future__ import annotations
 
-import importlib
 import logging
 import signal
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Security
+from distributed import Client, Security
 
+from singlq.compute.managed import close, start_cluster
 from singlq.errors import InputError, SinglqError
 from singlq.study.schema import ClusterSection
 from singlq.study.secrets import redact
 
-CLASS_NAMES = {
-    "local": "distributed.LocalCluster",
-    "slurm": "dask_jobqueue.SLURMCluster",
-    "pbs": "dask_jobqueue.PBSCluster",
-    "kubernetes": "dask_kubernetes.operator.KubeCluster",
-    "gateway": "dask_gateway.GatewayCluster",
-}
 CONNECT_SECONDS = 15
-LOOPBACK = "127.0.0.1"
 
 _SETTINGS = {
     # The driver does the retrying: it splits a batch, where Dask would run it again whole.
@@ -57,7 +48,7 @@ def connect(section: ClusterSection, cores: int, folder: Path) -> Iterator[Clien
                 client = _join(section, folder)
             else:
                 with _deaf_to_interrupts():
-                    cluster = _start(section, cores, stack)
+                    cluster = start_cluster(section, cores, stack)
                 client = Client(cluster, set_as_default=False)
         except SinglqError:
             raise
@@ -65,7 +56,7 @@ def connect(section: ClusterSection, cores: int, folder: Path) -> Iterator[Clien
             place = section.scheduler or section.scheduler_file
             action = f"reach the scheduler at {place}" if place else "start the cluster"
             raise SinglqError(redact(f"cannot {action}: {type(error).__name__}: {error}")) from None
-        stack.callback(_close, client)
+        stack.callback(close, client)
         yield client
 
 
@@ -91,49 +82,6 @@ def _join(section: ClusterSection, folder: Path) -> Client:
         timeout=CONNECT_SECONDS,
         set_as_default=False,
     )
-
-
-def _start(section: ClusterSection, cores: int, stack: ExitStack) -> Any:
-    factory = cluster_class(section.kind or "local")
-    options = dict(section.options)
-    if isinstance(factory, type) and issubclass(factory, LocalCluster):
-        workers = 0 if section.adapt else section.workers or cores
-        local = {"n_workers": workers, "threads_per_worker": 1, "silence_logs": logging.CRITICAL}
-        # With a host alone, the scheduler's web server still listens on every interface.
-        options = local | {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"} | options
-        options.setdefault("scheduler_kwargs", {"dashboard": False})
-    elif factory.__module__.startswith("dask_jobqueue"):
-        web = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False}
-        options["scheduler_options"] = web | options.get("scheduler_options", {})
-    cluster = factory(**options)
-    stack.callback(_close, cluster)
-    if section.adapt is not None:
-        # Only a few batches a worker are in flight, so Dask's default pace would never grow.
-        pace = {"target_duration": "1s"} if hasattr(cluster, "_adaptive") else {}
-        cluster.adapt(**section.adapt, **pace)
-    elif section.workers or not (isinstance(cluster, LocalCluster) or "n_workers" in options):
-        cluster.scale(section.workers or 1)
-    return cluster
-
-
-def cluster_class(name: str) -> Any:
-    module, _, attribute = CLASS_NAMES.get(name.lower(), name).rpartition(".")
-    for candidate in [module] if module else ["distributed", "dask_jobqueue"]:
-        try:
-            factory = getattr(importlib.import_module(candidate), attribute, None)
-        except ImportError as error:
-            raise InputError(f"cluster.class: cannot load {name}: {error}; install it") from None
-        if hasattr(factory, "scale"):
-            return factory
-    raise InputError(
-        f"cluster.class: {name!r} is no Dask cluster class; give package.Class, or one of "
-        f"{', '.join(CLASS_NAMES)}"
-    )
-
-
-def _close(resource: Any) -> None:
-    with suppress(Exception):  # a lost scheduler must not hide the error that reported it
-        resource.close()
 
 
 @contextmanager

@@ -58,7 +58,7 @@ class Run:
         if any(receipt.is_overtaken() for receipt in self.plan.receipts.values()):
             _fail(_busy(self.plan))
         if kind := self.plan.study.cluster.kind:
-            from singlq.compute.cluster import cluster_class
+            from singlq.compute.managed import cluster_class
 
             # Importing dask-jobqueue sets a signal handler, which a job's thread may not do.
             with suppress(InputError):  # it counts only if there are points to compute

@@ -157,7 +157,7 @@ def test_a_point_too_large_for_its_worker_is_refused(tmp_path, scheduler):
     [
         ({"scheduler_file": "absent.json"}, "absent.json does not exist"),
         ({"class": "os.system"}, "no Dask cluster class"),
-        ({"class": "kubernetes"}, "cannot load kubernetes"),
+        ({"class": "absent.Cluster"}, "cannot load absent.Cluster"),
         ({"class": "slurm", "options": {"cores": 1, "memory": "1GB", "token": "t-4711"}}, "start"),
     ],
 )

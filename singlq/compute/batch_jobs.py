@@ -1,0 +1,134 @@
+"""Workers that are jobs of a batch system: they retire before the walltime, and are replaced."""
+
+from __future__ import annotations
+
+import re
+import sys
+import threading
+import time
+from contextlib import AbstractContextManager
+from typing import Any
+
+import dask
+from dask.utils import parse_timedelta
+
+from singlq.study.secrets import redact
+
+# A worker's clock starts after its job's, and it needs time to hand its results over.
+SPARE_SHARE = 0.15
+SPARE_SECONDS = (20.0, 300.0)
+LOOK_SECONDS = 0.5
+RESUBMIT_SECONDS = 30.0
+
+_DAY, _HOUR, _MINUTE = 86_400, 3_600, 60
+_PBS_UNITS = ((1,), (_MINUTE, 1), (_HOUR, _MINUTE, 1), (_DAY, _HOUR, _MINUTE, 1))
+_FROM_HOURS = ((_HOUR,), (_HOUR, _MINUTE), (_HOUR, _MINUTE, 1))
+# What each field of a walltime counts, for one field, two fields, and so on.
+_UNITS = {
+    "slurm": ((_MINUTE,), (_MINUTE, 1), (_HOUR, _MINUTE, 1)),
+    "lsf": ((_MINUTE,), (_HOUR, _MINUTE)),
+    "oar": _FROM_HOURS,
+    "pbs": _PBS_UNITS,
+    "moab": _PBS_UNITS,
+    "sge": _PBS_UNITS,
+}
+
+
+def job_options(system: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The study's options for a class of dask-jobqueue, with ours added.
+
+    An argument hides the same key of Dask's configuration, so what the site set there is merged in.
+    """
+
+    def of_site(key: str) -> Any:
+        return dask.config.get(f"jobqueue.{options.get('config_name') or system}.{key}", None)
+
+    def setting(key: str) -> Any:
+        return of_site(key) if options.get(key) is None else options[key]
+
+    scheduler = {
+        key.replace("-", "_"): value
+        for given in (of_site("scheduler_options"), options.get("scheduler_options"))
+        for key, value in (given or {}).items()
+    }
+    if "dashboard_address" not in scheduler:
+        scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False} | scheduler
+    added: dict[str, Any] = {"scheduler_options": scheduler}
+
+    arguments = list(setting("worker_extra_args") or setting("extra") or [])
+    retires = any(re.search(r"--lifetime(?!-)", str(argument)) for argument in arguments)
+    retires = retires or dask.config.get("distributed.worker.lifetime.duration", None)
+    has_our_flags = setting("worker_command") in (None, "distributed.cli.dask_worker")
+    if has_our_flags and not retires and (limit := walltime_seconds(system, setting("walltime"))):
+        spare = min(max(SPARE_SHARE * limit, SPARE_SECONDS[0]), SPARE_SECONDS[1], limit / 2)
+        # Staggered, so that those who stay can take the results of those who go.
+        stagger = spare / 4
+        lifetime = ["--lifetime", f"{limit - spare - stagger:.0f}s"]
+        added["worker_extra_args"] = [*lifetime, f"--lifetime-stagger={stagger:.0f}s", *arguments]
+    return options | added
+
+
+def walltime_seconds(system: str, walltime: object) -> int:
+    """A walltime as the batch system reads it; 0 where there is no limit, or none that we know."""
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+)*)", str(walltime))
+    if not match:
+        return 0
+    days, fields = match[1], [int(field) for field in match[2].split(":")]
+    for units in _FROM_HOURS if days else _UNITS.get(system, ()):
+        if len(units) == len(fields):
+            seconds = sum(field * unit for field, unit in zip(fields, units, strict=True))
+            return int(days or 0) * _DAY + seconds
+    return 0
+
+
+class JobKeeper(AbstractContextManager["JobKeeper"]):
+    """Replaces each job whose workers have gone, and each that the batch system refused.
+
+    Dask goes on counting such a job as running. Only under `adapt`, and only for jobs of one
+    process, does it submit another.
+    """
+
+    def __init__(self, cluster: Any):
+        self._cluster = cluster
+        # In this time a job can restart a worker that crashed.
+        self._grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
+        self._given_up_at: dict[str, float] = {}
+        self._complaints: set[str] = set()
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._keep, daemon=True)
+
+    def __enter__(self) -> JobKeeper:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def _keep(self) -> None:
+        while not self._done.wait(LOOK_SECONDS):
+            try:
+                self._cluster.sync(self._replace_ended)
+            except Exception as error:
+                # After its first lines, dask-jobqueue's message quotes the command and its output.
+                cause = redact(str(error).strip().rpartition("stderr:")[2].strip())
+                if cause not in self._complaints:
+                    self._complaints.add(cause)
+                    print(f"warning: cannot submit a job; will try again: {cause}", file=sys.stderr)
+
+    async def _replace_ended(self) -> None:
+        cluster, now = self._cluster, time.monotonic()
+        for name in cluster.observed:
+            # A job of several processes numbers its workers.
+            job = name if name in cluster.worker_spec else str(name).rpartition("-")[0]
+            self._given_up_at[job] = now + self._grace
+        for job, submission in cluster.workers.items():
+            if submission.job_id is None:
+                self._given_up_at.setdefault(job, now + RESUBMIT_SECONDS)
+        self._given_up_at = {
+            job: moment for job, moment in self._given_up_at.items() if job in cluster.worker_spec
+        }
+        if ended := [job for job, moment in self._given_up_at.items() if moment < now]:
+            # The new ones first: they must not get the old names, which Dask is about to cancel.
+            cluster.scale(jobs=len(cluster.worker_spec) + len(ended))
+            await cluster.scale_down(ended)
