@@ -12,7 +12,14 @@ import numpy as np
 import typer
 
 import singlq
-from singlq.cli.options import AsJson, CostChoice, ProblemFile, Tolerance
+from singlq.cli.options import (
+    AsJson,
+    CostChoice,
+    NamesChoice,
+    ProblemFile,
+    Tolerance,
+    load_and_tell,
+)
 from singlq.core.structure import Structure
 from singlq.io.save import check_destination, save_matrices
 
@@ -26,6 +33,7 @@ def solve(
     method: Annotated[str, typer.Option(help="staircase, exact or paper.")] = "staircase",
     tol: Tolerance = None,
     cost: CostChoice = None,
+    names: NamesChoice = None,
     as_json: AsJson = False,
     save: Annotated[
         Path | None, typer.Option(help="Save the constraints and basis as .npz or .mat.")
@@ -34,7 +42,7 @@ def solve(
     """Find the consistent initial conditions of a problem."""
     if save:
         check_destination(save, file)
-    problem = singlq.load(file, cost)
+    problem = load_and_tell(file, cost, names, as_json)
     structure = singlq.solve(problem, method, tol)
     scalars = {name: getattr(structure, name) for name in SCALARS}
     if as_json:
@@ -43,7 +51,7 @@ def solve(
         facts = {"n": problem.n, "m": problem.m, "method": method, "doubt": structure.doubt}
         print(json.dumps(facts | scalars_json | _matrices(structure, MAX_JSON_ENTRIES)))
     else:
-        print(*_account(file, problem, method, structure), sep="\n")
+        print(*_account(problem, method, structure), sep="\n")
     if save:
         found = {name: value for name, value in _matrices(structure).items() if value is not None}
         save_matrices(save, scalars | found)
@@ -63,7 +71,7 @@ def _matrices(structure: Structure, most_entries: float = math.inf) -> dict[str,
     return found
 
 
-def _account(file: Path, problem: singlq.Problem, method: str, structure: Structure) -> list[str]:
+def _account(problem: singlq.Problem, method: str, structure: Structure) -> list[str]:
     added = np.diff([0, *structure.codims])
     steps = [
         f"  step {step}: {count} new, codim {codim}"
@@ -81,7 +89,6 @@ def _account(file: Path, problem: singlq.Problem, method: str, structure: Struct
             f"Reliable: the closest rank decision was clear by a factor of {structure.margin:.2g}."
         )
     return [
-        describe_problem(file, problem),
         f"Constraints, by method {method}:",
         *steps,
         f"Steps: {structure.steps}. Codim: {structure.codim}, which leaves "

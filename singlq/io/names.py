@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from singlq.core.matrices import finite_floats, largest, real_entries
 from singlq.errors import InputError
 
 Cost = Literal["weights", "output"]
+Names = Mapping[str, str | None]  # a role, and the name in the file that plays it
 
 OPAQUE = object()  # stands for a MATLAB object, whose contents only MATLAB can read
 
