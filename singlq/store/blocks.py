@@ -15,9 +15,9 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from singlq.errors import SinglqError
-from singlq.store.points import COLUMNS, Points
+from singlq.store.points import Points
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # in version 1, the rows were always those of a solved point
 FULL_BLOCK_POINTS = 250_000  # a block is read whole, so it should not grow far past this
 
 _NAME = re.compile(r"(.+)/(\d+)-(\d+)-([0-9a-f]{24})\.zarr\.zip")
@@ -59,7 +59,7 @@ def encode(points: Points) -> bytes:
         chunks=table.shape,
         attributes={
             "format_version": FORMAT_VERSION,
-            "rows": [*COLUMNS, "status"],
+            "rows": [*points.names, "status"],
             "statuses": list(statuses),
         },
     )
@@ -75,11 +75,12 @@ def decode(name: str, data: bytes) -> Points:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         files = {key: buffer.from_bytes(archive.read(key)) for key in archive.namelist()}
     array = zarr.open_array(MemoryStore(files, read_only=True), mode="r", zarr_format=3)
-    if array.attrs["format_version"] != FORMAT_VERSION:
+    attributes: dict[str, Any] = dict(array.attrs)
+    if attributes["format_version"] > FORMAT_VERSION:
         raise SinglqError(
-            f"{name} has format version {array.attrs['format_version']}, and this singlq reads "
-            f"version {FORMAT_VERSION}; upgrade singlq"
+            f"{name} has format version {attributes['format_version']}, and this singlq reads "
+            f"up to version {FORMAT_VERSION}; upgrade singlq"
         )
     table = np.asarray(array[...])
-    statuses = np.array(array.attrs["statuses"], dtype=object)
-    return Points(table[:-1], statuses[table[-1].astype(int)])
+    statuses = np.array(attributes["statuses"], dtype=object)
+    return Points(table[:-1], statuses[table[-1].astype(int)], tuple(attributes["rows"][:-1]))

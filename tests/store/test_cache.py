@@ -38,9 +38,9 @@ def test_a_stored_cache_of_format_1_opens_whole(tmp_path):
 
 def test_a_later_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(blocks, "FORMAT_VERSION", 2)
+        later.setattr(blocks, "FORMAT_VERSION", 3)
         Cache(str(tmp_path)).add(SHELF, points([0]))
-    with pytest.raises(SinglqError, match="format version 2"):
+    with pytest.raises(SinglqError, match="format version 3"):
         content(Cache(str(tmp_path)))
 
 
