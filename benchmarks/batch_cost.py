@@ -12,6 +12,7 @@ from benchmarks.studies import CORES, write_study
 from singlq.compute import backlog
 from singlq.compute.cluster import connect
 from singlq.compute.driver import Driver
+from singlq.compute.ledger import Ledger
 from singlq.store.cache import Cache
 from singlq.study.load import load_study
 from tests.support.servers import DaskServers
@@ -29,7 +30,8 @@ def measure(servers: DaskServers, folder: Path, points: int) -> None:
         return time.process_time(), sum(scheduler.cpu_times()[:2])
 
     with connect(study.cluster, CORES, folder) as client:
-        driver = Driver(client, backlog.Backlog(study.sweeps.values(), cache), cache, patience=60)
+        ledger = Ledger(backlog.Backlog(study.sweeps.values(), cache), cache)
+        driver = Driver(client, ledger, patience=60)
         before = clocks()
         driver.run(threading.Event(), lambda: None)
         costs = [(end - start) / BATCHES for start, end in zip(before, clocks(), strict=True)]

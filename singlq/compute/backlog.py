@@ -10,6 +10,7 @@ import numpy as np
 
 from singlq.compute.batch import Batch
 from singlq.core.matrices import Array
+from singlq.errors import InputError
 from singlq.families.family import Family
 from singlq.store.cache import Cache, shelf_of
 from singlq.store.survey import DONE, guess_cost, shelves_of, survey
@@ -112,6 +113,17 @@ class Backlog:
     def _price(self, column: Column, cost: Array | float) -> None:
         self.seconds_left += (float(cost) - column.cost) * column.unfinished
         column.cost = float(cost)
+
+
+def check_memory(columns: Iterable[Column], available: float, holder: str) -> None:
+    column = max(columns, key=lambda column: column.family.memory(column.n))
+    needed = column.family.memory(column.n)
+    if needed > available:
+        raise InputError(
+            f"sweeps.{column.sweep.name}.n: a point with n = {column.n:,} needs about "
+            f"{needed / 1e9:,.1f} GB of memory, but {holder} has {available / 1e9:,.1f} GB. "
+            "Lower n, or use fewer workers with more memory each"
+        )
 
 
 def _columns(sweep: Sweep, cache: Cache, earlier: list[Sweep]) -> Iterable[Column]:

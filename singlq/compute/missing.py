@@ -8,7 +8,8 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from singlq.compute.backlog import Backlog
+from singlq.compute.backlog import Backlog, check_memory
+from singlq.compute.ledger import Ledger
 from singlq.compute.progress import ProgressDisplay
 from singlq.errors import InputError, SinglqError
 from singlq.store.cache import Cache
@@ -42,9 +43,8 @@ def compute_missing(study: Study, cache: Cache, cores: int, stop: threading.Even
 
     from singlq.compute.cluster import connect, patience
     from singlq.compute.driver import Driver
-    from singlq.compute.watch import check_memory
 
-    section = study.cluster
+    section, ledger = study.cluster, Ledger(backlog, cache)
     cores = min(cores, backlog.missing)
     try:
         if not (section.scheduler or section.scheduler_file or section.kind):
@@ -53,16 +53,16 @@ def compute_missing(study: Study, cache: Cache, cores: int, stop: threading.Even
             connect(section, cores, study.path.parent) as client,
             ProgressDisplay(backlog.total, cached) as display,
         ):
-            driver = Driver(client, backlog, cache, patience(section))
+            driver = Driver(client, ledger, patience(section))
 
             def report() -> None:
                 threads = driver.watch.threads
-                display.show(driver.computed, driver.failed, backlog.seconds_left, threads)
+                display.show(ledger.computed, ledger.failed, backlog.seconds_left, threads)
 
             driver.run(stop, report)
     except InputError as error:
         raise InputError(f"{study.path}: {error}") from None
     if stop.is_set():
         raise SinglqError("interrupted")
-    failures = sorted(driver.failures.values(), key=lambda failure: -failure["points"])
-    return Tally(driver.computed, cached, driver.failed, failures, time.monotonic() - started)
+    failures = sorted(ledger.failures.values(), key=lambda failure: -failure["points"])
+    return Tally(ledger.computed, cached, ledger.failed, failures, time.monotonic() - started)

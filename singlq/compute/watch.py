@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import sys
 import time
-from collections.abc import Iterable
 from typing import Any
 
 from distributed import Client
+from distributed.comm import get_address_host
+from distributed.versions import error_message, get_versions
 
-from singlq.compute.backlog import Column
+from singlq.compute.backlog import Column, check_memory
 from singlq.compute.batch import code_of_this_worker
-from singlq.errors import InputError, SinglqError
+from singlq.errors import SinglqError
 from singlq.study.fingerprint import fingerprints
 from singlq.study.secrets import redact
 
 LOOK_SECONDS = 1.0
 ANSWER_SECONDS = 60
+# A retiring worker's batch starts again elsewhere, and Dask would let that go on for ever.
+IDLE_GENERATIONS = 10
 
 
 def lost_scheduler() -> SinglqError:
@@ -34,17 +38,6 @@ def code_mismatch(worker: str, found: object) -> SinglqError:
     )
 
 
-def check_memory(columns: Iterable[Column], available: float, holder: str) -> None:
-    column = max(columns, key=lambda column: column.family.memory(column.n))
-    needed = column.family.memory(column.n)
-    if needed > available:
-        raise InputError(
-            f"sweeps.{column.sweep.name}.n: a point with n = {column.n:,} needs about "
-            f"{needed / 1e9:,.1f} GB of memory, but {holder} has {available / 1e9:,.1f} GB. "
-            "Lower n, or use fewer workers with more memory each"
-        )
-
-
 class Watch:
     """Looks at the cluster once a second. `threads` is 0 until there is a worker."""
 
@@ -52,8 +45,14 @@ class Watch:
         self.threads = 0
         self._client, self._columns, self._patience = client, columns, patience
         self._checked: set[str] = set()
+        self._compared_hosts: set[str] = set()
+        self._version_warnings: set[str] = set()
+        self._joined_since_answer = self._most_workers = 0
         self._next_look = 0.0
         self._last_staffed = time.monotonic()
+
+    def note_answer(self) -> None:
+        self._joined_since_answer = 0
 
     def look(self) -> None:
         now = time.monotonic()
@@ -63,7 +62,15 @@ class Watch:
         self.threads = sum(threads.values())
         self._next_look = now + (LOOK_SECONDS if threads else LOOK_SECONDS / 10)
         if joined := sorted(threads.keys() - self._checked):
+            self._compare_versions(joined)
             self._check(joined)
+        self._joined_since_answer += len(joined)
+        self._most_workers = max(self._most_workers, len(threads))
+        if self._joined_since_answer > IDLE_GENERATIONS * self._most_workers:
+            raise SinglqError(
+                f"the workers were replaced {IDLE_GENERATIONS} times over and finished no point. "
+                "Give their jobs a longer walltime. The points done so far are stored"
+            )
         if threads:
             self._last_staffed = now
         elif now - self._last_staffed > self._patience:
@@ -81,6 +88,19 @@ class Watch:
             return client.sync(asking, **arguments, callback_timeout=ANSWER_SECONDS)
         except (OSError, RuntimeError, AttributeError):
             raise lost_scheduler() from None
+
+    def _compare_versions(self, joined: list[str]) -> None:
+        """Dask's own warning covers only the workers that were there before the client."""
+        by_host = {get_address_host(address): address for address in joined}
+        asked = [address for host, address in by_host.items() if host not in self._compared_hosts]
+        if not asked:
+            return
+        self._compared_hosts.update(by_host)
+        workers = self._ask("broadcast", msg={"op": "versions"}, workers=asked, on_error="ignore")
+        warning = error_message(self._ask("versions"), workers, get_versions())["warning"]
+        if warning and warning not in self._version_warnings:
+            self._version_warnings.add(warning)
+            print(f"warning: Dask says: {warning}", file=sys.stderr)
 
     def _check(self, joined: list[str]) -> None:
         if not self._checked:  # a late joiner is checked by each batch, before it computes
