@@ -9,13 +9,22 @@ from collections.abc import Callable
 
 from singlq.core.exact import solve_exact
 from singlq.core.paper import solve_paper
+from singlq.core.plant_pencil import solve_plant
 from singlq.core.problem import Problem
 from singlq.core.staircase.method import solve_staircase
 from singlq.core.structure import Chain, Structure, first_difference
 from singlq.errors import InputError, UnreliableWarning
 
+
+def default_structure(problem: Problem, tol: float | None = None) -> Structure:
+    """The staircase's answer, with no warning. With no `tol`, factors C and D are not squared."""
+    if tol is None and problem.C is not None:
+        return solve_plant(problem)
+    return solve_staircase(problem, tol)
+
+
 METHODS: dict[str, Callable[[Problem, float | None], Structure]] = {
-    "staircase": solve_staircase,
+    "staircase": default_structure,
     "paper": solve_paper,
     "exact": solve_exact,
 }
@@ -35,7 +44,8 @@ def solve(problem: Problem, method: str = "staircase", tol: float | None = None)
         its answer is marked unreliable where "staircase" disagrees.
     tol
         For "staircase", singular values up to `tol` count as zero, in units where the matrices
-        have norm about 1; None sets each threshold from a running estimate of rounding error.
+        have norm about 1; None sets each threshold from a running estimate of rounding error,
+        and decides a cost given by C and D on the plant's own pencil, without squaring it.
         For "paper" it is absolute, and 1e-6 by default. "exact" ignores it.
 
     Warns
@@ -56,7 +66,7 @@ def solve(problem: Problem, method: str = "staircase", tol: float | None = None)
     check_tolerance(tol)
     structure = METHODS[method](problem, tol)
     if method == "paper" and structure.reliable:
-        second = solve_staircase(problem, tol)
+        second = default_structure(problem, tol)
         if second.codims != structure.codims:
             structure.dispute(
                 f"method 'staircase' differs at step "

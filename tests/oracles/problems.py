@@ -92,3 +92,37 @@ def expected(name):
 
 PLANTS = list(expected_plants())
 CLEAR_PLANTS = [name for name, row in expected_plants().items() if row["ambiguous"] == "no"]
+
+
+def expected_compleib():
+    """The rows of COMPleib's expected.csv by problem, or none without the reference data."""
+    if not SHARED.is_dir():
+        return {}
+    with (SHARED / "compleib" / "expected.csv").open() as stream:
+        return {row["name"]: row for row in csv.DictReader(stream)}
+
+
+def compleib(name):
+    """A problem, and its least cost where that is known."""
+    with np.load(SHARED / "compleib" / f"{name}.npz") as file:
+        return Problem.from_output(*(file[key] for key in "ABCD")), file.get("P")
+
+
+def carex():
+    """Each name with its problem, and its published solution if it has one."""
+    for path in sorted(SHARED.glob("carex/*.npz")):
+        with np.load(path) as file:
+            yield path.stem, (Problem(**{key: file[key] for key in "ABQNR"}), file.get("X"))
+
+
+def integer_plant(seed):
+    """As `integer_problem`, but with the cost given by C and D."""
+    random = np.random.default_rng([seed, 3])
+    n, m = random.integers(1, 8), random.integers(1, 4)
+    outputs, rank = random.integers(1, n + m + 1), random.integers(0, m + 1)
+
+    def draw(*shape):
+        return random.integers(-2, 3, shape) * (random.random(shape) < random.choice([0.3, 0.6, 1]))
+
+    D = draw(outputs, rank) @ draw(rank, m)
+    return Problem.from_output(draw(n, n), draw(n, m), draw(outputs, n), D)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from singlq.core.matrices import Array, dense
+from singlq.core.plant_pencil import examine_in_units
 from singlq.core.problem import Problem
 from singlq.core.staircase.balance import ROUNDING_LEVEL, Matrices, Units, balance, normalise
 from singlq.core.staircase.method import solve_in_units
@@ -53,7 +54,10 @@ def _rebalanced(problem: Problem, structure: Structure, method: str, tol: float 
     if method == "exact":  # each entry of its rows is accurate, so any units will do
         rows = structure.constraints * units.of_coordinates()
         return Subspace(rows / np.abs(rows).max(axis=1, keepdims=True), units.of_coordinates())
-    again = solve_in_units(matrices, units, tol)
+    if tol is None and "C" in matrices:
+        again = examine_in_units(matrices, units).structure()
+    else:
+        again = solve_in_units(matrices, units, tol)
     agrees = (again.codims, again.free_controls) == (structure.codims, structure.free_controls)
     return again if agrees else structure
 
