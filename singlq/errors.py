@@ -1,5 +1,7 @@
 """What singlq raises and warns with."""
 
+import warnings
+
 
 class SinglqError(Exception):
     """A failure that the user can put right. The command line prints it without a traceback."""
@@ -24,5 +26,13 @@ class NoArcError(SinglqError, ValueError):
         return str(self.args[0])
 
 
+class NoLeastCostError(SinglqError, ValueError):
+    """The plant is not stabilisable, or the cost is unbounded below. The message says which."""
+
+
 class ManyArcsWarning(UserWarning):
     """More than one arc meets the conditions, and one of them was chosen."""
+
+
+def warn_unreliable(doubt: str, stacklevel: int = 3) -> None:
+    warnings.warn(f"the result is unreliable: {doubt}", UnreliableWarning, stacklevel=stacklevel)

@@ -1,0 +1,112 @@
+"""A gain that is optimal on the smooth arcs, and pulls every other state onto them.
+
+Any motion costs the least cost plus ∫ ½‖y‖², for an output y = `law` (x, u). Smooth arcs keep
+y = 0. A part of y that shows a control only in its q-th derivative is made to obey
+(d/dt + bandwidth)^q y = 0, so what it adds to the cost falls as 1 / bandwidth.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from singlq.core.chains import orthonormal_rows, reduced_against, walk
+from singlq.core.control.decisions import Decided
+from singlq.core.control.optimum import Optimum
+from singlq.core.control.riccati import solve_riccati
+from singlq.core.matrices import Array
+from singlq.core.subspace import null_space
+
+# The default bandwidth is this many times the fastest pole of the plant and of its smooth arcs.
+SEPARATION = 10.0
+
+
+class Feedback:
+    """All is in balanced units, and gains have the sign of u = Kx."""
+
+    def __init__(self, decided: Decided, optimum: Optimum):
+        self._A, self._B = decided.matrices["A"], decided.matrices["B"]
+        self._chains, self._optimum, part = decided.chains, optimum, optimum.part
+        self.law = part.controls + self._on_states(part.B.T @ optimum.part_cost)
+        self._off_arcs, fixing_x, fixing_u = self._walk(self.law, 0.0, self._A[:0])
+        self.free = null_space(fixing_u)
+        self._steering = self._free_gain(-fixing_u.T @ fixing_x)
+        self.smooth_gain = self._steering - fixing_u.T @ fixing_x
+
+    @property
+    def is_attained(self) -> bool:
+        """Whether one gain has the least cost from every state, so that no bandwidth is needed."""
+        return not (len(self._off_arcs) or self._optimum.marginal.size)
+
+    @cached_property
+    def constraints(self) -> Array:
+        """Orthonormal rows that vanish on the states from which a smooth arc comes to rest."""
+        marginal = self._marginal_coordinates @ self._optimum.part.states
+        return np.vstack(
+            [self._off_arcs, orthonormal_rows(reduced_against(marginal, self._off_arcs))[0]]
+        )
+
+    @cached_property
+    def rates(self) -> tuple[float, float]:
+        """Those of the slowest and the fastest motion that the plant or its arcs have."""
+        poles, plant = self._optimum.poles, np.abs(np.linalg.eigvals(self._A))
+        fastest = max(np.abs(poles).max(initial=0), plant.max())
+        if fastest < 1e-4 and not len(poles):  # integrators, whose eigenvalues are only rounding
+            fastest = 1.0
+        return float(np.abs(poles).min(initial=fastest)), float(fastest)
+
+    def gain(self, bandwidth: float) -> Array:
+        law = self.law
+        if self._optimum.marginal.size:
+            # These modes cost nothing until they are moved, so they are moved gently.
+            slowest, fastest = self.rates
+            law = law + self._on_states(self._damping(slowest * min(1, fastest / bandwidth)))
+        _, fixing_x, fixing_u = self._walk(law, bandwidth, None)
+        return np.asarray(self._steering - fixing_u.T @ fixing_x)
+
+    def _on_states(self, rows: Array) -> Array:
+        return np.pad(rows @ self._optimum.part.states, ((0, 0), (0, self._B.shape[1])))
+
+    def _walk(self, law: Array, shift: float, modulo: Array | None) -> tuple[Array, Array, Array]:
+        return walk(
+            law[:, : len(self._A)],
+            law[:, len(self._A) :],
+            lambda rows: (rows @ self._A + shift * rows, rows @ self._B),
+            self._chains.ranks(with_free=False),
+            modulo,
+        )
+
+    def _free_gain(self, smooth_gain: Array) -> Array:
+        """Free controls steady the states that they steer unseen, with unit weights."""
+        if not sum(self._chains.reaches):
+            return np.zeros_like(smooth_gain)
+        jumps = self._optimum.part.jumps
+        unseen = null_space(self._off_arcs @ jumps.T).T @ jumps
+        drift = unseen @ (self._A + self._B @ smooth_gain) @ unseen.T
+        drive = unseen @ self._B @ self.free
+        found = solve_riccati(drift, drive, np.eye(len(drift)))
+        # With no solution, the check of the closed loop says so.
+        return -self.free @ drive.T @ found.P @ unseen if found else np.zeros_like(smooth_gain)
+
+    @cached_property
+    def _marginal_coordinates(self) -> Array:
+        """Rows over the regular part that give its marginal modes, and vanish on the others."""
+        modes, loop = self._optimum.marginal, self._optimum.part_loop
+        rest = null_space(modes.T)
+        if not (modes.size and rest.size):
+            return modes.T
+        coupling = linalg.solve_sylvester(
+            modes.T @ loop @ modes, -rest.T @ loop @ rest, modes.T @ loop @ rest
+        )
+        return np.asarray(modes.T + coupling @ rest.T)
+
+    def _damping(self, rate: float) -> Array:
+        """The gain on the regular part that moves each marginal pole left by `rate`."""
+        rows = self._marginal_coordinates
+        drift = rows @ self._optimum.part_loop @ self._optimum.marginal
+        drive = rows @ self._optimum.part.B
+        # With no weight on the states, the optimum mirrors each unstable pole.
+        found = solve_riccati(drift + rate / 2 * np.eye(len(rows)), drive, np.zeros_like(drift))
+        return drive.T @ found.P @ rows if found else np.zeros((drive.shape[1], rows.shape[1]))
