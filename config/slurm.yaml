@@ -15,7 +15,7 @@ cluster:
     cores: 1
     processes: 1           # as many as cores: a worker should have one thread
     memory: 2GB
-    walltime: "01:00:00"
+    walltime: "01:00:00"   # workers retire a little before it, and their jobs are replaced
     log_directory: results/slurm-logs
     # queue: compute
     # account: my-project

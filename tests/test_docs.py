@@ -23,7 +23,7 @@ from tests.support.commands import CHECKOUT, background, copy_checkout, lend_env
 from tests.support.servers import s3_server
 
 PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted(CHECKOUT.glob("docs/*.md")))]
-LONG_BENCHMARKS = ("accuracy", "batch_cost", "scale", "speed", "throughput")
+LONG_BENCHMARKS = ("accuracy", "batch_cost", "scale", "speed", "throughput", "walltime")
 NOT_RUN_HERE = (
     "make test",  # .ci/run
     "make lint",  # .ci/run

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import sys
 import threading
@@ -11,6 +12,8 @@ from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
+from distributed import Adaptive
+from distributed.deploy.utils import nprocesses_nthreads
 
 from singlq.study.secrets import redact
 
@@ -54,6 +57,9 @@ def job_options(system: str, options: dict[str, Any]) -> dict[str, Any]:
     if "dashboard_address" not in scheduler:
         scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False} | scheduler
     added: dict[str, Any] = {"scheduler_options": scheduler}
+    if cores := setting("cores"):
+        # Only when it is told this number does Dask know which workers belong to a job.
+        added["processes"] = setting("processes") or nprocesses_nthreads(cores)[0]
 
     arguments = list(setting("worker_extra_args") or setting("extra") or [])
     retires = any(re.search(r"--lifetime(?!-)", str(argument)) for argument in arguments)
@@ -79,6 +85,21 @@ def walltime_seconds(system: str, walltime: object) -> int:
             seconds = sum(field * unit for field, unit in zip(fields, units, strict=True))
             return int(days or 0) * _DAY + seconds
     return 0
+
+
+class WholeJobs(Adaptive):
+    """Adapts a job at a time. Wanting one worker, Dask would cancel a queued job of two."""
+
+    def __init__(self, cluster: Any, **options: Any):
+        self._processes = len(cluster.new_spec.get("group", [""]))
+        super().__init__(cluster, worker_key=_job_of if self._processes > 1 else None, **options)
+
+    async def safe_target(self) -> int:
+        return math.ceil(await super().safe_target() / self._processes) * self._processes
+
+
+def _job_of(worker: Any) -> str:
+    return str(worker.name).rpartition("-")[0]
 
 
 class JobKeeper(AbstractContextManager["JobKeeper"]):

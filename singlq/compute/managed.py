@@ -9,7 +9,7 @@ from typing import Any
 
 from distributed import LocalCluster, SpecCluster
 
-from singlq.compute.batch_jobs import JobKeeper, job_options
+from singlq.compute.batch_jobs import JobKeeper, WholeJobs, job_options
 from singlq.errors import InputError
 from singlq.study.schema import ClusterSection
 
@@ -42,7 +42,8 @@ def start_cluster(section: ClusterSection, cores: int, stack: ExitStack) -> Any:
         # Only a few batches a worker are in flight, so Dask's default pace would never grow.
         # Kubernetes and Gateway adapt on their own side, and take no pace.
         pace = {"target_duration": "1s"} if isinstance(cluster, SpecCluster) else {}
-        cluster.adapt(**{"minimum": 0} | section.adapt, **pace)
+        by_job = {"Adaptive": WholeJobs} if has_jobs else {}
+        cluster.adapt(**{"minimum": 0} | section.adapt, **pace, **by_job)
     elif section.workers or "n_workers" not in options:
         cluster.scale(section.workers or 1)
     if has_jobs:

@@ -81,16 +81,38 @@ def test_a_local_cluster_has_one_blas_thread_a_worker_and_stays_on_loopback(tmp_
     assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
-def test_slurm_with_the_shipped_example(tmp_path, local_numbers):
+@pytest.fixture
+def with_slurm():
     tools = ("munged", "slurmctld", "slurmd", "sbatch", "unshare", "ip")
     if absent := [tool for tool in tools if not shutil.which(tool)]:
         pytest.skip(f"Slurm cannot start: {', '.join(absent)} is not installed")
     if os.geteuid() != 0:
         pytest.skip("Slurm cannot start: it needs root, for a network namespace of its own")
+    return "unshare", "--net", CHECKOUT / "tests" / "support" / "with_slurm.sh"
+
+
+def test_slurm_jobs_that_end_are_replaced(tmp_path, with_slurm):
+    """benchmarks/walltime.py does this with real walltimes, which are a minute at least."""
+    job = {"cores": 2, "processes": 2, "memory": "2GB"}
+    cluster = {"class": "slurm", "workers": 2, "wait": 60, "options": job}
+    study = write_troubled_study(tmp_path, "waiting", cluster=cluster)
+    script = """
+        singlq run s.yaml &
+        until [ -e started ]; do sleep 0.1; done
+        scancel 1
+        until grep -qs CANCELLED slurm-1.out; do sleep 0.1; done
+        touch hurry && wait $!
+    """
+    env = {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "2s"}
+    output = run(*with_slurm, "sh", "-c", script, cwd=tmp_path, env=env)
+    assert "Slurm ran 2 jobs, and none is left" in output
+    assert (numbers_of(study).status == "ok").all()
+
+
+def test_slurm_with_the_shipped_example(tmp_path, with_slurm, local_numbers):
     example = yaml.safe_load((CHECKOUT / "config" / "slurm.yaml").read_text())
     study = write_study(tmp_path / "config", name="slurm", cluster=example["cluster"])
-    script = CHECKOUT / "tests" / "support" / "with_slurm.sh"
-    output = run("unshare", "--net", script, "singlq", "run", "config/slurm.yaml", cwd=tmp_path)
+    output = run(*with_slurm, "singlq", "run", "config/slurm.yaml", cwd=tmp_path)
     assert "Slurm ran 2 jobs, and none is left" in output
     assert numbers_of(study).identical(local_numbers)
 

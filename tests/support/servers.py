@@ -3,6 +3,7 @@
 import datetime
 import json
 import socket
+import sys
 from contextlib import ExitStack, contextmanager
 
 from cryptography import x509
@@ -12,6 +13,11 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from tests.support.commands import background, wait_until
 
 LOOPBACK = "127.0.0.1"
+
+
+def _module(name):
+    """The command `dask` would first import every installed plugin."""
+    return sys.executable, "-m", f"distributed.cli.{name}"
 
 
 class DaskServers(ExitStack):
@@ -28,7 +34,7 @@ class DaskServers(ExitStack):
             self._options += [f"--tls-{key}={certificate}" for key in ("ca-file", "cert", "key")]
 
     def __enter__(self):
-        command = ("dask", "scheduler", "--port", "0", *self._options)
+        command = (*_module("dask_scheduler"), "--port", "0", *self._options)
         self.scheduler = self.enter_context(background(*command, cwd=self._folder / "scheduler"))
         return self
 
@@ -39,7 +45,7 @@ class DaskServers(ExitStack):
 
     def add_worker(self, *options, env=None):
         self._workers += 1
-        command = ("dask", "worker", "--nthreads", "1", *self._options, *options)
+        command = (*_module("dask_worker"), "--nthreads", "1", *self._options, *options)
         folder = self._folder / f"worker{self._workers}"
         worker = self.enter_context(background(*command, cwd=folder, env=env))
         wait_until(lambda: "Registered to" in worker.log.read_text(), "a worker")

@@ -41,3 +41,20 @@ def slow(n, rng, delta):
     if not (HOME / "hurry").exists():
         time.sleep(0.1)
     return sound(n, rng, delta)
+
+
+def waiting(n, rng, delta):
+    (HOME / "started").touch()
+    while not (HOME / "hurry").exists():
+        time.sleep(0.05)
+    return sound(n, rng, delta)
+
+
+def broken(n, rng, delta):
+    with (HOME / "calls").open("a") as calls:
+        calls.write(".")
+    return sound(-n, rng, delta)
+
+
+def broken_at_first(n, rng, seed, delta):
+    return sound(n if seed >= 150 else -n, rng, delta)
