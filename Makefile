@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: study test lint schema
+.PHONY: study test lint schema record
 
 study: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -19,6 +19,9 @@ lint: .venv/installed-test
 schema: .venv/installed
 	$(BIN)/python -c 'import json; from singlq.study.schema import StudyFile; \
 	print(json.dumps(StudyFile.model_json_schema(), indent=1))' > workflow/study.schema.json
+
+record: .venv/installed
+	$(BIN)/python -m tests.study.record
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -40,9 +40,9 @@ def show_by_default(context: typer.Context) -> None:
 
 @app.command()
 def show(place: Place = "results") -> None:
-    """Show the size of each shelf: the points of one method, code, family and noise."""
+    """Show the size of each shelf: the points of one method or measure, family and noise."""
     from singlq.store import upkeep
-    from singlq.store.cache import is_current
+    from singlq.store.shelves import can_serve
 
     cache = _open(place)
     rows = [
@@ -51,7 +51,7 @@ def show(place: Place = "results") -> None:
             f"{sum(block.points for block in blocks):,}",
             f"{len(blocks):,}",
             f"{sum(block.size for block in blocks) / 1e6:,.2f}",
-            "current" if is_current(shelf) else "other",
+            "current" if can_serve(shelf) else "other",
         ]
         for shelf, blocks in upkeep.shelves(cache).items()
     ]
@@ -70,7 +70,7 @@ def compact(place: Place = "results") -> None:
 
 @app.command()
 def prune(place: Place = "results") -> None:
-    """Delete the points that other versions of the numerical code made, and damaged blocks."""
+    """Delete the points that no study can use any more, and damaged blocks."""
     from singlq.store import upkeep
 
     removed = upkeep.prune(_open(place))

@@ -5,15 +5,14 @@ from __future__ import annotations
 import json
 import math
 import os
-
-import numpy as np
+import sys
 
 from singlq.cli.options import AsJson, Output, StudyFile
 from singlq.cli.table import print_table
 
 
 def status(study: StudyFile, output: Output = None, as_json: AsJson = False) -> None:
-    """Show the done, missing and failed points of each sweep, also during a run."""
+    """Show the done, missing and failed points of each sweep and measure, also during a run."""
     from singlq.compute.progress import duration
     from singlq.store.cache import Cache
     from singlq.store.survey import DONE, FAILED, MISSING, survey
@@ -21,13 +20,19 @@ def status(study: StudyFile, output: Output = None, as_json: AsJson = False) -> 
 
     loaded = load_study(study, output)
     cache, sweeps = Cache(loaded.cache_url), {}
+    for line in loaded.accounts:
+        print(line, file=sys.stderr if as_json else sys.stdout)
     for name, sweep in loaded.sweeps.items():
-        found = survey(sweep, cache)
-        seconds = found.seconds_left(np.array(sweep.n))
-        counts = {"done": DONE, "missing": MISSING, "failed": FAILED}
-        sweeps[name] = {key: found.count(outcome) for key, outcome in counts.items()} | {
-            "worker_seconds_left": None if math.isnan(seconds) else seconds
-        }
+        for layer in sweep.layers:
+            found = survey(layer, cache)
+            seconds = found.seconds_left()
+            counts = {"done": DONE, "missing": MISSING, "failed": FAILED}
+            row = {key: found.count(outcome) for key, outcome in counts.items()} | {
+                "worker_seconds_left": None if math.isnan(seconds) else seconds
+            }
+            sweeps[f"{name}: {layer.measure.name}" if layer.measure else name] = row
+            for reason, count in found.corrected.items():
+                print(f"{name}: {count:,} stored points are missing, as {reason}.", file=sys.stderr)
     if as_json:
         print(json.dumps(sweeps))
         return

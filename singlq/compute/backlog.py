@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from singlq.compute.batch import Batch
+from singlq.compute.task import Task, Work
 from singlq.core.matrices import Array
 from singlq.errors import InputError
 from singlq.families.family import Family
-from singlq.store.cache import Cache, shelf_of
-from singlq.store.survey import DONE, guess_cost, shelves_of, survey
-from singlq.study.grid import Sweep
+from singlq.store.cache import Cache
+from singlq.store.shelves import positions_of, shelves_of
+from singlq.store.survey import DONE, Survey, guess_cost, survey
+from singlq.study.fingerprint import MEASURES, fingerprint, fingerprints
+from singlq.study.grid import Layer, Sweep
+from singlq.study.revisions import is_edited
 
 BATCH_SECONDS = 1.0
 SHORTEST_BATCH_SECONDS = 0.1
@@ -23,10 +28,10 @@ MAX_BATCH_POINTS = 20_000
 
 @dataclass(eq=False)
 class Column:
-    """The missing points of one sweep, family and n, as flat indices of (seed, δ, method, tol)."""
+    """The missing points of one layer, family and n, as flat indices of `shape`."""
 
-    sweep: Sweep
-    family: Family
+    layer: Layer
+    work: Work
     n: int
     missing: Array
     cost: float  # seconds a point
@@ -34,12 +39,23 @@ class Column:
     unfinished: int
 
     @property
-    def shape(self) -> tuple[int, int, int, int]:
-        _, methods, _, deltas, tols, seeds = self.sweep.shape
-        return seeds, deltas, methods, tols
+    def sweep(self) -> Sweep:
+        return self.layer.sweep
 
-    def shelf(self, method: str) -> str:
-        return shelf_of(method, self.family, self.sweep.noise)
+    @property
+    def family(self) -> Family:
+        return self.work.family
+
+    @property
+    def shape(self) -> tuple[int, int, int, int, int]:
+        _, methods, cases, _, deltas, tols, seeds = self.layer.shape
+        return cases, seeds, deltas, methods, tols
+
+    @cached_property
+    def shelves(self) -> list[str]:
+        """Where its new points go, for each method."""
+        methods = self.layer.methods
+        return [shelves_of(self.layer, self.work.label, method)[0].name for method in methods]
 
 
 @dataclass(eq=False)
@@ -49,28 +65,40 @@ class Job:
     column: Column
     indices: Array
 
-    def batch(self) -> Batch:
-        sweep, axes = self.column.sweep, self.column.sweep.axes
-        seed, delta, method, tol = np.unravel_index(self.indices, self.column.shape)
-        sizes = np.full(len(seed), self.column.n)
+    def task(self) -> Task:
+        layer, sweep = self.column.layer, self.column.sweep
+        case, seed, delta, method, tol = np.unravel_index(self.indices, self.column.shape)
+        sizes, axes = np.full(len(seed), self.column.n), layer.axes
         coordinates = np.array([sizes, axes["delta"][delta], axes["tol"][tol], axes["seed"][seed]])
-        return Batch(sweep.noise, np.array(sweep.methods, dtype=object)[method], coordinates)
+        batch = Batch(sweep.noise, np.array(layer.methods, dtype=object)[method], coordinates)
+        cases, starts = np.unique(case, return_index=True)
+        code = fingerprints() | ({MEASURES: fingerprint(MEASURES)} if layer.measure else {})
+        return Task(batch, starts.tolist(), [sweep.case(index) for index in cases], code)
 
 
 class Backlog:
+    """`total` and `missing` count points to solve. Measures may be missing when none is."""
+
     def __init__(self, sweeps: Iterable[Sweep], cache: Cache):
         self.columns: list[Column] = []
-        earlier: list[Sweep] = []
-        for sweep in sweeps:
-            self.columns += _columns(sweep, cache, earlier)
-            earlier.append(sweep)
-        self.total = sum(sweep.size for sweep in earlier)
-        self.missing = sum(column.unfinished for column in self.columns)
+        earlier: list[Layer] = []
+        corrected: Counter[str] = Counter()
+        for layer in [layer for sweep in sweeps for layer in sweep.layers]:
+            found = survey(layer, cache, adopt=True)
+            self.columns += _columns(found, earlier)
+            corrected += found.corrected
+            earlier.append(layer)
+        self.total = sum(layer.sweep.size for layer in earlier if not layer.measure)
+        self.missing = sum(each.unfinished for each in self.columns if not each.layer.measure)
+        self.missing_measures = sum(each.unfinished for each in self.columns) - self.missing
+        self.remarks = _remarks(corrected, self.columns)
         self.seconds_left = sum(column.cost * column.unfinished for column in self.columns)
-        # Dear points go first, so that the cheap ones even out the end.
-        self._waiting = deque(sorted(self.columns, key=lambda column: -column.n))
+        # Dear points go first, so that the cheap ones even out the end. Measures come last.
+        self._waiting = deque(
+            sorted(self.columns, key=lambda column: (bool(column.layer.measure), -column.n))
+        )
         self._returned: deque[Job] = deque()
-        self._measured_families: set[str] = set()
+        self._timed: set[str] = set()
 
     def __bool__(self) -> bool:
         return bool(self._waiting or self._returned)
@@ -86,7 +114,7 @@ class Backlog:
         count = int(np.clip(seconds / job.column.cost, 1, MAX_BATCH_POINTS))
         if count < len(job.indices):
             # The points of a seed share a reference solve, so cut between seeds if that is near.
-            per_seed = int(np.prod(job.column.shape[1:]))
+            per_seed = int(np.prod(job.column.shape[2:]))
             first_of_seed = job.indices[count] // per_seed * per_seed
             boundary = int(np.searchsorted(job.indices[:count], first_of_seed))
             count = boundary if 2 * boundary >= count else count
@@ -101,10 +129,10 @@ class Backlog:
         column.unfinished -= points
         if not seconds_each:
             return
-        if column.family.key not in self._measured_families:
-            self._measured_families.add(column.family.key)
+        if column.work.key not in self._timed:
+            self._timed.add(column.work.key)
             for other in self.columns:
-                if other.family is column.family and not other.is_measured:
+                if other.work.key == column.work.key and not other.is_measured:
                     self._price(other, guess_cost(other.n, column.n, seconds_each))
         earlier = column.cost if column.is_measured else seconds_each
         self._price(column, np.sqrt(earlier * seconds_each))
@@ -126,21 +154,38 @@ def check_memory(columns: Iterable[Column], available: float, holder: str) -> No
         )
 
 
-def _columns(sweep: Sweep, cache: Cache, earlier: list[Sweep]) -> Iterable[Column]:
-    found = survey(sweep, cache)
+def _columns(found: Survey, earlier: list[Layer]) -> Iterable[Column]:
+    layer, sweep = found.layer, found.layer.sweep
     missing = found.state != DONE
     # A point that an earlier sweep shares is computed there, once.
     for other in earlier:
-        shared = {shelf for _, shelf in shelves_of(other)}
-        overlap = np.ix_(*(np.isin(axis, other.axes[name]) for name, axis in sweep.axes.items()))
-        for position, shelf in shelves_of(sweep):
-            if shelf in shared:
-                missing[position][overlap] = False
-    for i, family in enumerate(sweep.families.values()):
+        shared = {shelves[0] for *_, shelves in positions_of(other)}
+        for position, _, shelves in positions_of(layer):
+            if shelves[0] in shared:
+                cases = np.isin(sweep.case_codes, other.sweep.case_codes).all(axis=0)
+                axes = (np.isin(axis, other.axes[name]) for name, axis in layer.axes.items())
+                missing[position][np.ix_(cases, *axes)] = False
+    seconds = found.mean_seconds()
+    for i, (label, family) in enumerate(sweep.families.items()):
+        work = Work(label, family, layer.measure)
         for k, n in enumerate(sweep.n):
-            indices = np.flatnonzero(missing[i, :, k].transpose(3, 1, 0, 2)).astype(np.int32)
+            indices = np.flatnonzero(missing[i, :, :, k].transpose(1, 4, 2, 0, 3)).astype(np.int32)
             if len(indices):
-                measured = found.seconds[i, :, k].mean()
+                measured = seconds[i, :, k].mean()
                 is_measured = not np.isnan(measured)
                 cost = measured if is_measured else guess_cost(n)
-                yield Column(sweep, family, n, indices, float(cost), is_measured, len(indices))
+                yield Column(layer, work, n, indices, float(cost), is_measured, len(indices))
+
+
+def _remarks(corrected: Counter[str], columns: list[Column]) -> list[str]:
+    """Why points that may have been computed before are missing."""
+    remarks = [
+        f"Computing {count:,} stored points again: {why}." for why, count in corrected.items()
+    ]
+    parts = {part for column in columns for part in column.sweep.revisions()}
+    if edited := sorted(filter(is_edited, parts)):
+        remarks.append(
+            f"The code of {', '.join(edited)} has been edited, so it uses no points but its own. "
+            "If its answers are the same, `make record` brings the others back into use."
+        )
+    return remarks

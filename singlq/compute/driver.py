@@ -10,15 +10,14 @@ from collections.abc import Callable
 from distributed import Client, Future, KilledWorker
 
 from singlq.compute.backlog import Job
-from singlq.compute.batch import Batch, CodeMismatch, run_batch
+from singlq.compute.batch import CodeMismatch
 from singlq.compute.early_stop import EarlyStop
 from singlq.compute.ledger import Ledger
 from singlq.compute.losses import Losses
+from singlq.compute.task import Work, run_task
 from singlq.compute.watch import Watch, code_mismatch, lost_scheduler
 from singlq.errors import SinglqError
-from singlq.families.family import Family
 from singlq.store.points import Points
-from singlq.study.fingerprint import fingerprints
 from singlq.study.secrets import redact
 
 BATCHES_PER_THREAD = 3
@@ -32,9 +31,9 @@ class Driver:
         self.watch = Watch(client, self._backlog.columns, patience)
         self._losses = Losses(ledger)
         self._early_stop = EarlyStop(self._backlog.columns)
-        self._flying: dict[Future[Points], tuple[Job, Batch]] = {}
+        self._flying: dict[Future[Points], Job] = {}
         self._landed: queue.SimpleQueue[Future[Points]] = queue.SimpleQueue()
-        self._families: dict[str, Future[Family]] = {}
+        self._sent: dict[str, Future[Work]] = {}
         self._samples: set[Job] = set()  # tried for the early stop alone, and not stored
 
     def run(self, stop: threading.Event, report: Callable[[], None]) -> None:
@@ -61,23 +60,22 @@ class Driver:
             self._submit(self._losses.next_trial())
 
     def _submit(self, job: Job) -> None:
-        family, batch = job.column.family, job.batch()
+        work = job.column.work
         try:
-            if family.key not in self._families:
+            if work.key not in self._sent:
                 # As a task it is sent once, and the scheduler can remake it for a new worker.
-                self._families[family.key] = self._client.submit(_identity, family, pure=False)
+                self._sent[work.key] = self._client.submit(_identity, work, pure=False)
             future = self._client.submit(
-                run_batch,
-                self._families[family.key],
-                batch,
-                fingerprints(),
+                run_task,
+                self._sent[work.key],
+                job.task(),
                 key=f"points-{uuid.uuid4().hex}",
             )
         except Exception:
             if self._client.status != "running":
                 raise lost_scheduler() from None
             raise
-        self._flying[future] = job, batch
+        self._flying[future] = job
         future.add_done_callback(self._landed.put)
 
     def _collect(self) -> None:
@@ -89,14 +87,14 @@ class Driver:
             landed.append(self._landed.get())
         self.watch.note_answer()
         for future in landed:
-            job, batch = self._flying[future]
+            job = self._flying[future]
             try:
                 points = future.result(timeout=1)
             except TimeoutError:  # its worker died with the result, and Dask is computing it again
                 future.add_done_callback(self._landed.put)
                 continue
             except KilledWorker as loss:
-                self._families.pop(job.column.family.key, None)  # it may have shared the fate
+                self._sent.pop(job.column.work.key, None)  # it may have shared the fate
                 if job not in self._samples:
                     self._losses.after_loss(job, loss.last_worker.address, loss.last_worker.nanny)
             except CodeMismatch as error:
@@ -115,17 +113,17 @@ class Driver:
                     )
                 ) from None
             else:
-                self._accept(job, batch, points)
+                self._accept(job, points)
             del self._flying[future]
             self._samples.discard(job)
 
-    def _accept(self, job: Job, batch: Batch, points: Points) -> None:
+    def _accept(self, job: Job, points: Points) -> None:
         if job not in self._samples:
-            self._ledger.accept(job, batch, points)
+            self._ledger.accept(job, points)
         for sample in self._early_stop.note(job, points):
             self._samples.add(sample)
             self._submit(sample)
 
 
-def _identity(family: Family) -> Family:
-    return family
+def _identity(work: Work) -> Work:
+    return work

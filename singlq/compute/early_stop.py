@@ -20,7 +20,7 @@ SAMPLE_POINTS = 48
 
 class EarlyStop:
     def __init__(self, columns: list[Column]):
-        self._columns = columns
+        self._columns = columns = [column for column in columns if not column.layer.measure]
         # A family with points in the cache has worked, and is retrying those that did not.
         self._cleared = {column.family.key for column in columns if column.is_measured}
         self._failed: Counter[str] = Counter()
@@ -30,7 +30,7 @@ class EarlyStop:
     def note(self, job: Job, points: Points) -> list[Job]:
         """Take note of a result. Return the sample, when it is time to try it."""
         key = job.column.family.key
-        if key in self._cleared:
+        if key in self._cleared or job.column.layer.measure:
             return []
         if not all(map(is_users_fault, set(points.status))):
             self._cleared.add(key)

@@ -25,6 +25,8 @@ class Tally:
     failed: int = 0
     failures: list[dict[str, Any]] = field(default_factory=list)  # the commonest reason first
     seconds: float = 0.0
+    measured: int = 0  # values of measures, which are counted apart from the points
+    measure_failures: list[dict[str, Any]] = field(default_factory=list)
 
 
 def compute_missing(study: Study, cache: Cache, cores: int, stop: threading.Event) -> Tally:
@@ -34,6 +36,8 @@ def compute_missing(study: Study, cache: Cache, cores: int, stop: threading.Even
     cached = backlog.total - backlog.missing
     if cache.damaged:
         print(f"Ignoring {len(cache.damaged)} damaged cache blocks.", file=sys.stderr)
+    for remark in backlog.remarks:
+        print(remark, file=sys.stderr)
     if not backlog:
         print(f"All {cached:,} points are cached.", file=sys.stderr)
         return Tally(cached=cached, seconds=time.monotonic() - started)
@@ -45,12 +49,12 @@ def compute_missing(study: Study, cache: Cache, cores: int, stop: threading.Even
     from singlq.compute.driver import Driver
 
     section, ledger = study.cluster, Ledger(backlog, cache)
-    cores = min(cores, backlog.missing)
+    cores = min(cores, backlog.missing + backlog.missing_measures)
     try:
         if not (section.scheduler or section.scheduler_file or section.kind):
             check_memory(backlog.columns, MEMORY_LIMIT / cores, f"each of {cores} local workers")
         with (
-            connect(section, cores, study.path.parent) as client,
+            connect(section, cores, study.folder) as client,
             ProgressDisplay(backlog.total, cached) as display,
         ):
             driver = Driver(client, ledger, patience(section))
@@ -61,8 +65,14 @@ def compute_missing(study: Study, cache: Cache, cores: int, stop: threading.Even
 
             driver.run(stop, report)
     except InputError as error:
-        raise InputError(f"{study.path}: {error}") from None
+        raise InputError(f"{study.label}: {error}") from None
     if stop.is_set():
         raise SinglqError("interrupted")
-    failures = sorted(ledger.failures.values(), key=lambda failure: -failure["points"])
-    return Tally(ledger.computed, cached, ledger.failed, failures, time.monotonic() - started)
+    failures, measure_failures = (
+        sorted(found.values(), key=lambda failure: -failure["points"])
+        for found in (ledger.failures, ledger.measure_failures)
+    )
+    seconds = time.monotonic() - started
+    return Tally(
+        ledger.computed, cached, ledger.failed, failures, seconds, ledger.measured, measure_failures
+    )

@@ -1,19 +1,16 @@
-"""A user's function as a family. It carries its code to workers that lack the file."""
+"""A user's function as a family."""
 
 from __future__ import annotations
 
 import hashlib
-import inspect
-import sys
-import types
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from singlq.core.problem import Problem
 from singlq.errors import InputError
 from singlq.families.family import Instance, streams
+from singlq.families.function import UserFunction
 from singlq.families.perturbation import Perturbation
 
 FUNCTION_ARGUMENTS = ("n", "rng", "seed", "delta", "noise")
@@ -21,34 +18,43 @@ FUNCTION_ARGUMENTS = ("n", "rng", "seed", "delta", "noise")
 
 @dataclass(frozen=True)
 class PythonFamily:
-    """A function that returns a problem; it takes any of FUNCTION_ARGUMENTS, by name.
+    """A function that returns a problem. It takes any of FUNCTION_ARGUMENTS, and `parameters`.
 
     If it takes `delta` it does its own perturbing, and `perturbation` is None.
     """
 
-    source: str
-    filename: str
-    function: str
-    code_digest: str
+    function: UserFunction
     perturbation: Perturbation | None
+    parameters: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def key(self) -> str:
-        definition = repr((self.code_digest, self.function, self.perturbation))
-        return f"python_{hashlib.sha256(definition.encode()).hexdigest()[:16]}"
+        return self._key(self.function.digest, self.perturbation, self.parameters)
+
+    @property
+    def first_key(self) -> str | None:
+        """Its key in cache format 1."""
+        digest = self.function.first_digest
+        return digest and self._key(digest, self.function.name, self.perturbation)
+
+    def bound(self, parameters: dict[str, Any]) -> PythonFamily:
+        return replace(self, parameters=parameters)
 
     def instance(self, n: int, seed: int, noise: str) -> Instance:
-        function = load_function(self.source, self.filename, self.function)
-        wanted = inspect.signature(function).parameters
+        function, wanted = self.function.load(), self.function.arguments.named
 
         def call(delta: float) -> Problem:
-            # Fresh streams at each call, so that δ scales one fixed direction.
-            values = dict(zip(("rng", "noise"), streams("own", n, seed, noise), strict=True))
-            arguments = values | {"n": n, "seed": seed, "delta": delta}
-            problem = function(**{name: arguments[name] for name in wanted if name in arguments})
+            offered: dict[str, Any] = {"n": n, "seed": seed, "delta": delta}
+            if "rng" in wanted or "noise" in wanted:
+                # Fresh streams at each call, so that δ scales one fixed direction.
+                offered["rng"], offered["noise"] = streams("own", n, seed, noise)
+            if not n:  # the sweep gives none
+                del offered["n"]
+            arguments = {name: offered[name] for name in wanted if name in offered}
+            problem = function(**arguments, **self.parameters)
             if not isinstance(problem, Problem):
                 raise InputError(
-                    f"{self.function} returned {type(problem).__name__}, not a singlq.Problem"
+                    f"{self.function.name} returned {type(problem).__name__}, not a singlq.Problem"
                 )
             return problem
 
@@ -63,16 +69,7 @@ class PythonFamily:
         return None
 
     def memory(self, n: int) -> float:
-        return 8.0 * 50 * n  # the least that any problem needs: this one may be sparse
+        return 8.0 * 50 * max(n, 1)  # the least that any problem needs: this one may be sparse
 
-
-@cache
-def load_function(source: str, filename: str, name: str) -> Callable[..., Any]:
-    """Run the user's module, which is code that the study names, and return its function."""
-    module = types.ModuleType(f"singlq_family_{hashlib.sha256(source.encode()).hexdigest()[:16]}")
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    exec(compile(source, filename, "exec"), module.__dict__)
-    function: Callable[..., Any] | None = getattr(module, name, None)
-    if not callable(function):
-        raise InputError(f"{filename} has no function {name!r}")
-    return function
+    def _key(self, *definition: object) -> str:
+        return self.function.key(hashlib.sha256(repr(definition).encode()).hexdigest())

@@ -12,9 +12,9 @@ from singlq.compute.missing import Tally, compute_missing
 from singlq.pipeline import stages
 from singlq.pipeline.receipts import Receipt, digest, file_digests
 from singlq.store.cache import Cache
+from singlq.store.shelves import shelves_read
 from singlq.store.storage import Folder
-from singlq.store.survey import shelves_of
-from singlq.study.fingerprint import PACKAGE, fingerprints, source_digest
+from singlq.study.fingerprint import PACKAGE, source_digest
 from singlq.study.load import Study
 from singlq.study.output import is_remote
 
@@ -37,7 +37,9 @@ class Plan:
         datasets = {f"dataset-{name}": [f"{name}.zarr"] for name in study.sweeps}
         self._products = PRODUCTS | datasets
         self.receipts: dict[str, Receipt] = {}  # in an order in which the stages can be done
-        self._add("points", [study.resolved(), fingerprints()], [])
+        self._add(
+            "points", [study.resolved(), [sweep.digest for sweep in study.sweeps.values()]], []
+        )
         for stage in datasets:
             self._add(stage, source_digest([PACKAGE / "store" / "dataset.py"]), ["points"])
         analysis = source_digest(
@@ -68,7 +70,7 @@ class Plan:
         made: Any
         if stage == "points":
             self.tally = compute_missing(study, self.cache, cores, self.stop)
-            shelves = {shelf for sweep in study.sweeps.values() for _, shelf in shelves_of(sweep)}
+            shelves = {shelf for sweep in study.sweeps.values() for shelf in shelves_read(sweep)}
             blocks = {block for shelf in shelves for block in self.cache.blocks(shelf)}
             made = {
                 "failed": self.tally.failed,

@@ -16,7 +16,8 @@ from singlq.errors import InputError, SinglqError
 from singlq.pipeline.plan import Plan
 from singlq.pipeline.stages import summarise
 from singlq.store.storage import storage_errors
-from singlq.study.load import Study, load_study, nearest
+from singlq.study.faults import nearest
+from singlq.study.load import Study, load_study
 from singlq.study.secrets import redact
 
 SETTINGS = ("study", "output", "scheduler")  # what `snakemake --config` may set

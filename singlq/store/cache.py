@@ -1,6 +1,5 @@
 """The cache of points, shared by all studies under one output.
 
-A shelf is the folder of blocks for one method, code fingerprint, family definition and noise.
 Blocks are immutable, so any number of runs may read and add them at once.
 """
 
@@ -8,22 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from singlq.families.family import Family
 from singlq.store.blocks import Block, decode, encode
 from singlq.store.points import Points
 from singlq.store.storage import Folder
-from singlq.study.fingerprint import fingerprints
 from singlq.study.output import is_remote
-
-
-def shelf_of(method: str, family: Family, noise: str) -> str:
-    return f"{method}-{fingerprints()[method]}/{family.key}-{noise}"
-
-
-def is_current(shelf: str) -> bool:
-    """Whether the installed code made this shelf."""
-    method, _, fingerprint = shelf.split("/")[0].partition("-")
-    return fingerprints().get(method) == fingerprint
 
 
 class Cache:

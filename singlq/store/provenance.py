@@ -9,6 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_info
 
 from singlq.study.fingerprint import fingerprints
+from singlq.study.revisions import revision
 
 _PACKAGES = ("singlq", "numpy", "scipy", "dask", "distributed", "xarray", "zarr", "snakemake")
 _BLAS_KEYS = ("internal_api", "version", "architecture")
@@ -27,4 +28,5 @@ def provenance() -> dict[str, Any]:
         "blas": sorted(blas),
         "platform": f"{platform.system()} {platform.machine()}",
         "fingerprint": fingerprints(),
+        "revisions": {method: revision(method) for method in fingerprints()},
     }

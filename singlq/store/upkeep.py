@@ -1,4 +1,4 @@
-"""Compact and prune the cache. A run never does either."""
+"""Compact and prune the cache, or drop a sweep from it. A run does none of these unless asked."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from collections import defaultdict
 import numpy as np
 
 from singlq.store.blocks import FULL_BLOCK_POINTS, Block
-from singlq.store.cache import Cache, is_current
+from singlq.store.cache import Cache
 from singlq.store.points import COORDINATES, Points
+from singlq.store.shelves import can_serve, positions_of
+from singlq.study.grid import CASE_ROWS, Sweep
 
 
 def shelves(cache: Cache) -> dict[str, list[Block]]:
@@ -40,8 +42,8 @@ def compact(cache: Cache) -> tuple[int, int]:
 
 
 def prune(cache: Cache) -> list[Block]:
-    """Remove, and return, the blocks that other code made and those that are damaged."""
-    outdated = [block for block in cache.blocks() if not is_current(block.shelf)]
+    """Remove, and return, the blocks that no study can use and those that are damaged."""
+    outdated = [block for block in cache.blocks() if not can_serve(block.shelf)]
     removed = [*outdated, *cache.damaged]
     for block in removed:
         cache.folder.remove(block.name)
@@ -49,6 +51,27 @@ def prune(cache: Cache) -> list[Block]:
     return removed
 
 
+def forget(sweep: Sweep, cache: Cache) -> int:
+    """Drop a sweep's points and measures, and no others; return how many were stored."""
+    dropped = 0
+    for layer in sweep.layers:
+        for *_, served in positions_of(layer):
+            # The oldest go first, so that after a kill none of them comes back into use.
+            for block in [block for shelf in served[::-1] for block in cache.blocks(shelf.name)]:
+                if (points := cache.load(block)) is None:
+                    continue
+                others = points[layer.locate(points.columns) < 0]
+                if len(others) < len(points):
+                    if len(others):
+                        cache.add(block.shelf, others)
+                    cache.folder.remove(block.name)
+                    dropped += len(points) - len(others)
+    return dropped
+
+
 def _without_repeats(points: Points) -> Points:
     points = points[np.argsort(~points.ok, kind="stable")]  # a success outranks a failure
-    return points[np.unique(points.table[: len(COORDINATES)], axis=1, return_index=True)[1]]
+    places = points.table[np.isin(points.names, [*COORDINATES, *CASE_ROWS])]
+    order = np.lexsort(places[::-1])
+    is_first = np.r_[True, np.diff(places[:, order]).any(axis=0)]
+    return points[order[is_first]]

@@ -1,15 +1,19 @@
-"""Digests of code that change with its meaning, not with comments, docstrings or layout."""
+"""Digests of singlq's own numerical code, which show an edit to it."""
 
 from __future__ import annotations
 
 import ast
-import hashlib
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
 from singlq.core.methods import METHODS
+from singlq.study.syntax import digest, imported_names, meaning
 
 PACKAGE = Path(__file__).parents[1]
+MEASURES = "measures"
+PARTS = (*METHODS, MEASURES)  # each has its own fingerprint, and its own revision
+
 # What every point runs, beside its method. Their imports are followed.
 _ROOTS = (
     "singlq.compute.kernel",
@@ -17,67 +21,52 @@ _ROOTS = (
     "singlq.families.plant",
     "singlq.families.python",
 )
-# This one imports every method, but an edit to one method must not recompute the others.
-_REGISTRY = "singlq.core.methods"
-_DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
+# These import every method, but an edit to one method must not recompute the others.
+_REGISTRIES = ("singlq.core.methods", "singlq.compute.kernel")
+_REFERENCE_METHOD = "staircase"
+_NUMERICAL = ("singlq.core.", "singlq.families.")
+
+
+def fingerprints() -> dict[str, str]:
+    """The fingerprint of each method."""
+    return {method: fingerprint(method) for method in METHODS}
 
 
 @cache
-def fingerprints() -> dict[str, str]:
-    """For each method, a digest of the numerical code that its points run."""
-    return {name: _digest_modules([*_ROOTS, solver.__module__]) for name, solver in METHODS.items()}
+def fingerprint(part: str) -> str:
+    """A digest of the code that a method's points run, or that a measure may."""
+    if part == MEASURES:
+        core = [path.relative_to(PACKAGE.parent) for path in PACKAGE.glob("core/**/[!_.]*.py")]
+        names = [".".join(path.with_suffix("").parts) for path in core]
+        return _digest_modules([*_ROOTS, "singlq.compute.measuring", *names], ())
+    others = {METHODS[name].__module__ for name in METHODS.keys() - {part, _REFERENCE_METHOD}}
+    return _digest_modules([*_ROOTS, METHODS[part].__module__], others)
 
 
 def source_digest(paths: list[Path]) -> str:
     """A digest of some of the package's files."""
     texts = {path: path.read_text(encoding="utf-8") for path in paths}
-    return _digest([ast.unparse(_parse(t)) if p.suffix == ".py" else t for p, t in texts.items()])
+    return digest(meaning(ast.parse(t)) if p.suffix == ".py" else t for p, t in texts.items())
 
 
-def function_digest(source: str, function: str) -> str:
-    """A digest of a user's module, without the plain functions that `function` never reaches."""
-    statements = _parse(source).body
-    unreached = {
-        node.name: node
-        for node in statements
-        if isinstance(node, ast.FunctionDef) and not node.decorator_list and node.name != function
-    }
-    pending = [node for node in statements if node not in unreached.values()]
-    while pending:
-        for node in ast.walk(pending.pop()):
-            if isinstance(node, ast.Name) and node.id in ("globals", "eval"):
-                unreached.clear()  # names are looked up at run time, so any may be used
-            elif isinstance(node, ast.Name) and node.id in unreached:
-                pending.append(unreached.pop(node.id))
-    reached = [node for node in statements if node not in unreached.values()]
-    return _digest([ast.unparse(node) for node in reached])
-
-
-def _digest_modules(pending: list[str]) -> str:
+def _digest_modules(pending: list[str], other_methods: Collection[str]) -> str:
     texts: dict[str, str] = {}
     while pending:
         name = pending.pop()
         if name not in texts:
             texts[name], imports = _read_module(name)
-            pending += imports if name != _REGISTRY else []
-    return _digest([texts[name] for name in sorted(texts)])
+            skipped = other_methods if name in _REGISTRIES else ()
+            pending += [module for module in imports if module not in skipped]
+    return digest(texts[name] for name in sorted(texts))
 
 
 @cache
 def _read_module(name: str) -> tuple[str, list[str]]:
-    path = PACKAGE.joinpath(*name.split(".")[1:]).with_suffix(".py")
-    tree = _parse(path.read_text(encoding="utf-8"))
-    imports = [node.module or "" for node in tree.body if isinstance(node, ast.ImportFrom)]
-    return ast.unparse(tree), [module for module in imports if module.startswith("singlq.")]
+    tree = ast.parse(_path_of(name).read_text(encoding="utf-8"))
+    imports = imported_names(tree, name.rpartition(".")[0])
+    modules = [name for name in imports if name.startswith(_NUMERICAL) and _path_of(name).is_file()]
+    return meaning(tree, with_messages=False), modules
 
 
-def _parse(source: str) -> ast.Module:
-    tree = ast.parse(source)
-    for node in ast.walk(tree):
-        if isinstance(node, _DOCUMENTED) and ast.get_docstring(node, clean=False) is not None:
-            del node.body[0]
-    return tree
-
-
-def _digest(texts: list[str]) -> str:
-    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
+def _path_of(module: str) -> Path:
+    return PACKAGE.parent / f"{module.replace('.', '/')}.py"

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +14,16 @@ import numpy as np
 
 from singlq.core.matrices import Array
 from singlq.families.family import Family
+from singlq.families.python import PythonFamily
+from singlq.study.fingerprint import MEASURES
+from singlq.study.measures import Measure
+from singlq.study.revisions import revision
+from singlq.study.syntax import digest
 
-DIMENSIONS = ("family", "method", "n", "delta", "tol", "seed")
+DIMENSIONS = ("family", "method", "n", "delta", "tol", "seed")  # parameters follow the method
+# A case is one value of each parameter. The cache knows it by two numbers, in rows of these names.
+CASE_ROWS = ("case", "case_check")
+_CASE_BYTES = 6  # a float holds a number of this size exactly
 
 
 @dataclass(frozen=True)
@@ -23,16 +33,25 @@ class Sweep:
     name: str
     families: dict[str, Family]
     methods: Sequence[str]
-    n: Sequence[int]
+    n: Sequence[int]  # [0] if the families choose their own size
     delta: Sequence[float]
     tol: Sequence[float]
     seeds: int | Sequence[int]
     noise: str
+    parameters: dict[str, list[Any]] = field(default_factory=dict)
+    measures: Sequence[Measure] = ()
+    study: str = ""
+    origins: dict[str, str | None] = field(default_factory=dict)  # of the user's own families
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return (*DIMENSIONS[:2], *self.parameters, *DIMENSIONS[2:])
 
     @property
     def shape(self) -> tuple[int, ...]:
         seeds = self.seeds if isinstance(self.seeds, int) else len(self.seeds)
-        return (*map(len, (self.families, self.methods, self.n, self.delta, self.tol)), seeds)
+        axes = self.families, self.methods, *self.parameters.values(), self.n, self.delta, self.tol
+        return (*map(len, axes), seeds)
 
     @property
     def size(self) -> int:
@@ -40,22 +59,34 @@ class Sweep:
 
     @cached_property
     def axes(self) -> dict[str, Array]:
-        """The numeric axes, in the order of DIMENSIONS."""
+        """The numeric axes that every sweep has, in the order of DIMENSIONS."""
         seeds = np.arange(self.seeds) if isinstance(self.seeds, int) else self.seeds
         values = {"n": self.n, "delta": self.delta, "tol": self.tol, "seed": seeds}
         return {name: np.asarray(axis) for name, axis in values.items()}
 
-    def locate(self, points: dict[str, Array]) -> tuple[Array, tuple[Array, ...]]:
-        """Which of `points` lie on the numeric axes, and their indices there."""
-        inside = np.ones(len(points["n"]), dtype=bool)
-        indices = []
-        for name, axis in self.axes.items():
-            indices.append(np.minimum(np.searchsorted(axis, points[name]), len(axis) - 1))
-            inside &= axis[indices[-1]] == points[name]
-        return inside, tuple(index[inside] for index in indices)
+    @cached_property
+    def layers(self) -> list[Layer]:
+        """The solved points, then each measure."""
+        return [Layer(self, measure) for measure in (None, *self.measures)]
+
+    @cached_property
+    def case_codes(self) -> Array:
+        """CASE_ROWS by the cases. A sum of digests does not depend on the parameters' order."""
+        codes = np.zeros((1, len(CASE_ROWS)), dtype=np.int64)
+        for name, values in self.parameters.items():
+            terms = np.array([_code_of(name, value) for value in values])
+            codes = (codes[:, None] + terms).reshape(-1, len(CASE_ROWS)) % 256**_CASE_BYTES
+        return codes.T.astype(float)
+
+    def case(self, index: int) -> dict[str, Any]:
+        """The values of the parameters in one case."""
+        positions = np.unravel_index(index, [len(values) for values in self.parameters.values()])
+        pairs = zip(self.parameters.items(), positions, strict=True)
+        return {name: values[position] for (name, values), position in pairs}
 
     def settings(self) -> dict[str, Any]:
         """The sweep as a study file would give it, with nothing left to defaults."""
+        own = {"parameters": self.parameters, "measures": [each.name for each in self.measures]}
         return {
             "family": list(self.families),
             "method": list(self.methods),
@@ -64,4 +95,87 @@ class Sweep:
             "tol": list(self.tol),
             "seeds": self.seeds,
             "noise": self.noise,
+        } | {key: value for key, value in own.items() if value}
+
+    def revisions(self) -> dict[str, str]:
+        parts = [*self.methods, MEASURES] if self.measures else self.methods
+        return {part: revision(part) for part in parts}
+
+    def resolved(self) -> dict[str, Any]:
+        """Everything that decides the sweep's dataset."""
+        return self.settings() | {
+            "families": {
+                label: {"key": family.key, "source": self.origins.get(label)}
+                for label, family in self.families.items()
+            },
+            "measures": {
+                measure.name: {"key": measure.key(), "description": measure.description}
+                for measure in self.measures
+            },
+            "revisions": self.revisions(),
         }
+
+    @property
+    def digest(self) -> str:
+        return digest([json.dumps(self.resolved())])
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """What is computed and stored in one pass over a sweep: its solved points, or one measure.
+
+    Its shape is (family, method, case, n, δ, tol, seed). A measure that does not follow the solver
+    has the one method "" and the one tol 0.
+    """
+
+    sweep: Sweep
+    measure: Measure | None
+
+    @property
+    def follows_solver(self) -> bool:
+        return self.measure is None or self.measure.follows_solver
+
+    @property
+    def methods(self) -> Sequence[str]:
+        return self.sweep.methods if self.follows_solver else [""]
+
+    @cached_property
+    def axes(self) -> dict[str, Array]:
+        return self.sweep.axes | ({} if self.follows_solver else {"tol": np.zeros(1)})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        cases = self.sweep.case_codes.shape[1]
+        return (len(self.sweep.families), len(self.methods), cases, *map(len, self.axes.values()))
+
+    def locate(self, points: dict[str, Array]) -> Array:
+        """The flat index of each point in (case, n, δ, tol, seed), or −1 if it is off the grid."""
+        inside = np.ones(len(points["n"]), dtype=bool)
+        flat = np.zeros(len(inside), dtype=np.intp)
+        if self.sweep.parameters:
+            codes, checks = self.sweep.case_codes
+            wanted = points[CASE_ROWS[0]] + 1j * points[CASE_ROWS[1]]
+            found = np.searchsorted(self._sorted_cases[0], wanted)
+            flat = self._sorted_cases[1][np.minimum(found, len(codes) - 1)]
+            inside = (codes[flat] == wanted.real) & (checks[flat] == wanted.imag)
+        for name, axis in self.axes.items():
+            index = np.minimum(np.searchsorted(axis, points[name]), len(axis) - 1)
+            inside &= axis[index] == points[name]
+            flat = flat * len(axis) + index
+        return np.where(inside, flat, -1)
+
+    @cached_property
+    def _sorted_cases(self) -> tuple[Array, Array]:
+        pairs = self.sweep.case_codes[0] + 1j * self.sweep.case_codes[1]  # these sort as pairs do
+        order = np.argsort(pairs)
+        return pairs[order], order
+
+
+def bound(family: Family, case: dict[str, Any]) -> Family:
+    """The family of one case. Only a function has parameters."""
+    return family.bound(case) if isinstance(family, PythonFamily) else family
+
+
+def _code_of(name: str, value: Any) -> list[int]:
+    data = hashlib.sha256(ascii((name, value)).encode()).digest()
+    return [int.from_bytes(data[:_CASE_BYTES]), int.from_bytes(data[-_CASE_BYTES:])]

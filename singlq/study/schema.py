@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-import re
+import keyword
+import math
+import unicodedata
+from collections.abc import Callable
+from fractions import Fraction
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,20 +16,31 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
     WithJsonSchema,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
+from singlq.core.problem import Problem
 from singlq.io.names import Cost
 from singlq.io.text import parse_number
 
+MAX_POINTS = 20_000_000
 MAX_AXIS_LENGTH = 10_000
 MAX_SEED = 2**32 - 1
+MAX_NAME_BYTES = 224  # a file's name has up to 255
+MAX_TEXT_LENGTH = 200
 
 
 def _safe_name(name: str) -> str:
     """Names go into paths, pages and CSV cells, so they hold nothing that these would act on."""
-    if not re.fullmatch(r"\w[\w.-]{0,63}", name) or name.endswith("."):
+    name = unicodedata.normalize("NFC", name)
+    # Many scripts write their vowels and accents as marks on a letter.
+    rest = [sign for sign in name[1:] if not unicodedata.category(sign).startswith("M")]
+    is_plain = all(sign.isalnum() or sign in "_.-" for sign in [*name[:1], *rest])
+    fits = 0 < len(name) <= 64 and len(name.encode(errors="replace")) <= MAX_NAME_BYTES
+    if not (is_plain and fits) or name.startswith((".", "-")) or name.endswith("."):
         raise ValueError(
             f"the name {name!r:.80} is not allowed: use up to 64 letters, digits, _, - and ., "
             "starting with a letter or digit"
@@ -33,11 +48,26 @@ def _safe_name(name: str) -> str:
     return name
 
 
+def _identifier(name: str) -> str:
+    """The name of an argument, a variable and a column alike."""
+    name = unicodedata.normalize("NFKC", name)  # as Python reads its own
+    if not name.isidentifier() or keyword.iskeyword(name) or name[0] == "_" or len(name) > 48:
+        raise ValueError(
+            f"the name {name!r:.80} is not allowed: use up to 48 letters, digits and _, starting "
+            "with a letter, and no keyword of Python"
+        )
+    return name
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
 def _text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
-def _number(value: Any) -> Any:
+def number(value: Any) -> Any:
     if isinstance(value, bool) or (isinstance(value, str) and parse_number(value) is None):
         hint = "; write decimals with a point" if "," in str(value) else ""
         raise ValueError(f"{value!r:.40} is not a number{hint}")
@@ -57,7 +87,7 @@ def _spaced(value: Any) -> Any:
     if not isinstance(value, dict):
         return _listed(value)
     try:
-        (first, last, count) = (_number(entry) for entry in value["logspace"])
+        (first, last, count) = (number(entry) for entry in value["logspace"])
         valid = len(value) == 1 and isinstance(count, int) and max(abs(first), abs(last)) <= 300
     except (KeyError, TypeError, ValueError):
         valid = False
@@ -78,13 +108,56 @@ def _distinct(values: list[Any]) -> list[Any]:
     return values
 
 
+def _parameter_value(value: Any) -> bool | int | float | str:
+    if isinstance(value, str):
+        if not value.strip() or len(value) > MAX_TEXT_LENGTH or not value.isprintable():
+            raise ValueError(
+                f"{value!r:.40} is not allowed: use 1 to {MAX_TEXT_LENGTH} printable characters"
+            )
+        if value.lstrip()[0] in "=+-@":
+            raise ValueError(
+                f"{value!r:.40} is not allowed: a spreadsheet would run text that starts with "
+                "=, +, - or @ as a formula"
+            )
+        return str(value)
+    if isinstance(value, int) and abs(value) <= 2**53:
+        return value if isinstance(value, bool) else int(value)
+    if isinstance(value, float | Fraction) and math.isfinite(value):
+        return _canonical(float(value))
+    raise ValueError(
+        f"{value!r:.40} is not text, true, false or a finite number that a float holds"
+    )
+
+
+def _parameter_axis(axis: Any) -> list[Any]:
+    values = [_parameter_value(value) for value in _spaced(axis)]
+    if not 1 <= len(values) <= MAX_AXIS_LENGTH:
+        raise ValueError(f"a parameter has from 1 to {MAX_AXIS_LENGTH:,} values")
+    kinds = {float if type(value) is int else type(value) for value in values}
+    if len(kinds) > 1:
+        raise ValueError("the values must be all numbers, all text, or all true and false")
+    return _distinct(sorted(values) if kinds == {float} else values)
+
+
+def _function(value: Any) -> Any:
+    if not (isinstance(value, str) or callable(value)):
+        raise ValueError("expected FILE.py:FUNCTION or, in a dict, the function itself")
+    return value
+
+
+def _problem(value: Any) -> Any:
+    if not isinstance(value, Problem):
+        raise ValueError("expected a singlq.Problem; a study in a file names its plant with 'file'")
+    return value
+
+
 def _seeds(value: Any) -> Any:
     if isinstance(value, list):
-        seeds = [_number(seed) for seed in value]
+        seeds = [number(seed) for seed in value]
         if not seeds or not all(type(seed) is int and 0 <= seed <= MAX_SEED for seed in seeds):
             raise ValueError(f"a list of seeds holds whole numbers from 0 to {MAX_SEED}")
         return sorted(_distinct(seeds))
-    count = _number(value)
+    count = number(value)
     if not isinstance(count, int | float) or count < 1 or count % 1:
         raise ValueError("expected a count of at least 1, or a list of seeds")
     return int(count)
@@ -104,9 +177,24 @@ _LISTED = (_AXIS, BeforeValidator(_listed), AfterValidator(_distinct))
 _SPACED = (_AXIS, BeforeValidator(_spaced), AfterValidator(_distinct), AfterValidator(sorted))
 
 Name = Annotated[str, BeforeValidator(_text), AfterValidator(_safe_name)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_number)]
-Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(number)]
+Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(number)]
 Names = Annotated[list[Name], *_LISTED, _one_or_many({"type": "string"})]
+Identifier = Annotated[str, AfterValidator(_identifier)]
+Identifiers = Annotated[
+    list[Identifier], *_LISTED[1:], Field(max_length=100), _one_or_many({"type": "string"})
+]
+Choice = Annotated[str, BeforeValidator(_lower)]
+Choices = Annotated[list[Choice], *_LISTED, _one_or_many({"type": "string"})]
+Paths = Annotated[list[str], BeforeValidator(_listed), _one_or_many({"type": "string"})]
+Function = Annotated[
+    str | Callable[..., Any], PlainValidator(_function), WithJsonSchema({"type": "string"})
+]
+ParameterAxis = Annotated[
+    list[Any],
+    PlainValidator(_parameter_axis),
+    _one_or_many({"type": ["number", "string", "boolean"]}, _LOGSPACE),
+]
 Sizes = Annotated[list[Count], *_LISTED, AfterValidator(sorted), _one_or_many({"type": "integer"})]
 Deltas = Annotated[
     list[Annotated[Real, Field(ge=0), AfterValidator(_canonical)]],
@@ -126,28 +214,40 @@ class Section(BaseModel):
 
 class SweepSection(Section):
     family: Names
-    method: Names = ["staircase"]
+    method: Choices = ["staircase"]
     n: Sizes | None = None
-    delta: Deltas
+    delta: Deltas | None = None
     tol: Tolerances = [1e-6]
-    seeds: Annotated[int | list[int], BeforeValidator(_seeds)] = 8
-    noise: str = "uniform"
+    seeds: Annotated[int | list[int], BeforeValidator(_seeds)] | None = None
+    noise: Choice = "uniform"
+    parameters: Annotated[dict[Identifier, ParameterAxis], Field(max_length=16)] = {}
+    measures: Identifiers = []
 
 
 class FamilySection(Section):
     file: str | None = None
-    python: str | None = None
+    python: Function | None = None
+    problem: SkipJsonSchema[Annotated[Problem, PlainValidator(_problem)] | None] = None
     cost: Cost | None = None
+    names: dict[str, str | None] | None = None
+    depends: Paths = []
     perturb: Names | None = None
     relative: bool = False
 
     @model_validator(mode="after")
     def _one_source(self) -> FamilySection:
-        if (self.file is None) == (self.python is None):
-            raise ValueError("give either 'file' or 'python'")
-        if self.python and self.cost:
-            raise ValueError("'cost' goes with 'file'")
+        if sum(source is not None for source in (self.file, self.python, self.problem)) != 1:
+            raise ValueError("give either 'file' or 'python' or, in a dict, 'problem'")
+        if self.file is None and (self.cost or self.names):
+            raise ValueError(f"{'cost' if self.cost else 'names'!r} goes with 'file'")
+        if self.python is None and self.depends:
+            raise ValueError("'depends' goes with 'python'")
         return self
+
+
+class MeasureSection(Section):
+    python: Function
+    depends: Paths = []
 
 
 class TlsSection(Section):
@@ -186,5 +286,6 @@ class StudyFile(Section):
     name: Name
     output: Annotated[str, Field(min_length=1)] = "results"
     families: dict[Name, FamilySection] = {}
+    measures: dict[Identifier, MeasureSection] = {}
     sweeps: Annotated[dict[Name, SweepSection], Field(min_length=1, max_length=100)]
     cluster: ClusterSection = ClusterSection()

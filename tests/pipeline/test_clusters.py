@@ -12,9 +12,8 @@ from threadpoolctl import threadpool_info
 from singlq import SinglqError
 from singlq.compute import cluster
 from singlq.compute.backlog import Backlog
-from singlq.compute.batch import run_batch
+from singlq.compute.task import run_task
 from singlq.store.cache import Cache
-from singlq.study.fingerprint import fingerprints
 from singlq.study.load import load_study
 from singlq.study.schema import ClusterSection
 from tests.support.commands import CHECKOUT, background, copy_checkout, edit, run, wait_until
@@ -73,7 +72,7 @@ def test_a_local_cluster_has_one_blas_thread_a_worker_and_stays_on_loopback(tmp_
     with cluster.connect(ClusterSection(), 2, tmp_path) as client:
         backlog = Backlog(load_study(write_study(tmp_path)).sweeps.values(), Cache(str(tmp_path)))
         job = backlog.take(1)
-        client.run(run_batch, job.column.family, job.batch(), fingerprints())
+        client.run(run_task, job.column.work, job.task())
         pools = client.run(threadpool_info)
         processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
         sockets = [socket for process in processes for socket in process.net_connections()]

@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 
 from singlq import SinglqError
-from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.store import blocks, upkeep
-from singlq.store.cache import Cache, shelf_of
+from singlq.store.cache import Cache
 from singlq.store.points import COLUMNS, Points
 
-SHELF = shelf_of("paper", BUILTIN_FAMILIES["nilpotent"], "uniform")
+SHELF = "paper-r1/nilpotent-uniform"
 STORED = Path(__file__).parent / "cache_format_1"
 
 

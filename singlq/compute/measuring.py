@@ -1,0 +1,79 @@
+"""The values of a measure: a pass of their own, so that adding one solves nothing again."""
+
+from __future__ import annotations
+
+import copy
+import time
+from typing import Any
+
+import numpy as np
+
+from singlq.compute.batch import Batch
+from singlq.compute.blame import failure_status
+from singlq.core.methods import METHODS
+from singlq.errors import InputError
+from singlq.families.family import Family
+from singlq.families.function import UserFunction
+from singlq.store.points import COORDINATES, OK, Points
+from singlq.study.measures import Measure
+
+MEASURE_COLUMNS = (*COORDINATES, "value", "seconds")
+
+
+def measure_batch(
+    measure: Measure, family: Family, batch: Batch, told: dict[str, Any], deadline: float
+) -> Points:
+    """Measure the first points of a batch: at least one, and others until `deadline`.
+
+    `told` has the coordinates that a batch lacks: the family's label, and the parameters.
+    """
+    assert measure.function
+    return _by_function(measure.function, family, batch, told, deadline)
+
+
+def _by_function(
+    function: UserFunction, family: Family, batch: Batch, told: dict[str, Any], deadline: float
+) -> Points:
+    points = Points.unmeasured(batch.coordinates, OK, MEASURE_COLUMNS)
+    wanted = function.arguments.named
+    fixed = {
+        name: value
+        for name, value in told.items()
+        if name in wanted or (function.arguments.takes_others and name != "family")
+    }
+    drawn_seed = None
+    last = time.perf_counter()
+    for index, (n, delta, tol, seed) in enumerate(batch.coordinates.T.tolist()):
+        try:
+            if seed != drawn_seed:
+                instance = family.instance(int(n), int(seed), batch.noise)
+                nominal, drawn_seed = instance(0.0), seed
+            method = batch.methods[index]
+            offered = {"n": int(n) or nominal.n, "delta": delta, "seed": int(seed)}
+            offered |= {"method": method, "tol": tol}
+            # Copies, so that a function that changes its arguments spoils no other point.
+            if "nominal" in wanted:
+                offered["nominal"] = copy.deepcopy(nominal)
+            if "problem" in wanted or "structure" in wanted:
+                offered["problem"] = copy.deepcopy(instance(delta))
+            if "structure" in wanted:
+                offered["structure"] = METHODS[method](offered["problem"], tol)
+            arguments = {name: offered[name] for name in wanted if name in offered}
+            value = _as_number(function.load()(**arguments, **fixed), function.name)
+            points.table[len(COORDINATES) :, index] = value, time.perf_counter() - last
+        except (Exception, SystemExit) as error:
+            points.status[index] = failure_status(error)
+        if (last := time.perf_counter()) > deadline:
+            return points[: index + 1]
+    return points
+
+
+def _as_number(value: Any, function: str) -> float:
+    array = np.asarray(value)
+    if array.size != 1:
+        raise InputError(f"{function} returned {array.size} values, not one number")
+    if array.dtype.kind not in "biuf" and not (
+        array.dtype == object and hasattr(value, "__float__")
+    ):
+        raise InputError(f"{function} returned {type(value).__name__}, not a real number")
+    return float(array.item())

@@ -1,0 +1,50 @@
+"""Measures: further numbers to record at each point, the user's own and two that are built in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from singlq.families.function import UserFunction
+from singlq.study.syntax import digest
+
+STATUS_SUFFIX = "_status"  # of the variable that says why a measure has no value
+SOLVER_ARGUMENTS = ("structure", "method", "tol")
+MEASURE_ARGUMENTS = ("problem", "nominal", "family", "n", "delta", "seed", *SOLVER_ARGUMENTS)
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    description: str
+    function: UserFunction | None = None  # None if it is built in
+
+    def wants(self, argument: str) -> bool:
+        return self.function is not None and argument in self.function.arguments.named
+
+    @property
+    def follows_solver(self) -> bool:
+        """If not, one value serves every method and tol."""
+        return any(map(self.wants, SOLVER_ARGUMENTS))
+
+    def key(self, family: str = "", method: str = "") -> str:
+        """Stands for the definition in the cache. It holds the labels that the function is told."""
+        if self.function is None:
+            return self.name
+        told = family if self.wants("family") else ""
+        return self.function.key(digest([self.function.digest, told, method]))
+
+
+BUILTIN_MEASURES = {
+    measure.name: measure
+    for measure in (
+        Measure(
+            "slowest_pole",
+            "largest real part of the poles of the perturbed plant under the nominal controller",
+        ),
+        Measure(
+            "cost_excess",
+            "share by which the nominal controller costs more on the perturbed plant than on the "
+            "nominal one",
+        ),
+    )
+}
