@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,14 +36,23 @@ def real_entries(name: str, value: Any) -> Matrix:
     if kind == "c":
         raise InputError(f"{name} has complex entries; it must be real")
     if kind == "O":
-        for entry in entries.flat:
-            if not isinstance(entry, numbers.Real | Decimal):
-                raise InputError(f"{name} has the entry {entry!r:.60}, which is not a real number")
+        reals = [_real_number(name, entry) for entry in entries.flat]
+        entries = np.array(reals, dtype=object).reshape(entries.shape)
     elif kind not in "biuf":
         raise InputError(f"{name} must hold numbers, not text or records")
     if entries.ndim > 2:
         raise InputError(f"{name} has {entries.ndim} dimensions; it must be a matrix")
     return entries
+
+
+def _real_number(name: str, entry: Any) -> Any:
+    if getattr(entry, "is_number", False) and entry.is_real:  # from sympy, such as sqrt(2)
+        if entry.is_Rational:
+            return int(entry) if entry.is_Integer else Fraction(int(entry.p), int(entry.q))
+        return float(entry.evalf(30))
+    if not isinstance(entry, numbers.Real | Decimal):
+        raise InputError(f"{name} has the entry {entry!r:.60}, which is not a real number")
+    return entry
 
 
 def _is_large(entries: Matrix) -> bool:

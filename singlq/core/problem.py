@@ -20,6 +20,7 @@ from singlq.core.matrices import (
     rounds_as_float,
     shaped,
 )
+from singlq.core.realisation import realise
 from singlq.errors import InputError
 
 # Relative asymmetry up to this is put down to rounding, as in a product G D Gᵀ.
@@ -32,15 +33,16 @@ class Problem:
     Parameters
     ----------
     A : (n, n) dense or scipy.sparse, or a python-control or scipy state-space object.
-        `Problem(system, Q)` takes its A and B; `Problem(system)` is `from_output(system)`.
+        `Problem(system, Q)` takes its A and B; `Problem(system)` is `from_output(system)`,
+        which also takes a transfer function.
     B : (n, m)
     Q : (n, n) dense or scipy.sparse
     N : (n, m), zero by default
     R : (m, m), zero by default
 
     A scalar or a flat vector is taken in the only shape that fits. Entries may be floats,
-    integers or fractions. Q and R are quadratic forms: their symmetric parts are used, with a
-    warning if they differ from them by more than rounding.
+    integers, fractions or sympy numbers. Q and R are quadratic forms: their symmetric parts are
+    used, with a warning if they differ from them by more than rounding.
 
     Raises
     ------
@@ -60,10 +62,25 @@ class Problem:
     C: Matrix | None = None
     D: Array | None = None
 
-    def __init__(self, A: Any, B: Any = None, Q: Any = None, *, N: Any = None, R: Any = None):
-        if _is_state_space(A):
+    def __init__(
+        self, A: Any, B: Any = None, Q: Any = None, *more: Any, N: Any = None, R: Any = None
+    ):
+        if more:
+            raise InputError(
+                "R and N go by name, so that they cannot be swapped: write "
+                + ("Problem(system, Q, R=R" if _is_system(A) else "Problem(A, B, Q, R=R")
+                + (", N=N)" if more[1:] or _is_system(A) else ")")
+            )
+        if _is_transfer_function(A) and any(given is not None for given in (B, Q, N, R)):
+            raise InputError(
+                "a transfer function has no states to weight. Problem(system) has its output as "
+                "the cost; for Q, convert it to state space first"
+            )
+        if _is_system(A):
             if B is not None and Q is not None:
-                raise InputError("give a state-space object with Q alone: it already has B")
+                raise InputError(
+                    "a system already has B: write Problem(system, Q, R=R), with R by name"
+                )
             Q = B if Q is None else Q
             A, B, C, D = _state_space_matrices(A)
             if Q is None and N is None and R is None:
@@ -83,14 +100,14 @@ class Problem:
         """The problem with the cost ∫ ½‖Cx + Du‖², where C is (p, n) and D is (p, m).
 
         The factors are kept, since rounding CᵀC can change the structure. A state-space object
-        may stand in for all four matrices.
+        or a transfer function may stand in for all four matrices.
 
         >>> Problem.from_output([[0, 1], [0, 0]], [0, 1], [1, 0]).Q.tolist()
         [[1.0, 0.0], [0.0, 0.0]]
         """
-        if _is_state_space(A):
+        if _is_system(A):
             if B is not None or C is not None or D is not None:
-                raise InputError("give a state-space object alone: it already has B, C and D")
+                raise InputError("give a system alone: it already has B, C and D")
             A, B, C, D = _state_space_matrices(A)
         problem = cls.__new__(cls)
         problem._take_dynamics(A, B)
@@ -174,10 +191,12 @@ class Problem:
         return form / 2 + form.T / 2
 
 
-def _is_state_space(value: Any) -> bool:
-    if hasattr(value, "dt") and not hasattr(value, "B"):
-        raise InputError("a transfer function has no states: convert it to state space first")
-    return all(hasattr(value, name) for name in "ABCD")
+def _is_transfer_function(value: Any) -> bool:
+    return hasattr(value, "dt") and not hasattr(value, "B")
+
+
+def _is_system(value: Any) -> bool:
+    return _is_transfer_function(value) or all(hasattr(value, name) for name in "ABCD")
 
 
 def _state_space_matrices(system: Any) -> tuple[Any, Any, Any, Any]:
@@ -185,4 +204,17 @@ def _state_space_matrices(system: Any) -> tuple[Any, Any, Any, Any]:
         raise InputError(
             f"the system is discrete-time (dt = {system.dt}); singlq handles continuous time only"
         )
+    if hasattr(system, "gain"):  # scipy's zeros, poles and gain, whose to_tf drops a small gain
+        return realise(system.gain * np.poly(system.zeros), np.poly(system.poles))
+    if _is_transfer_function(system):
+        if not hasattr(system, "den"):
+            raise InputError(f"a {type(system).__name__} has no state-space matrices")
+        if not hasattr(system, "ninputs"):
+            return realise(system.num, system.den)
+        if system.issiso():
+            return realise(system.num[0][0], system.den[0][0])
+        try:
+            system = system.to_ss()  # with several inputs or outputs, a minimal realisation
+        except (ValueError, NotImplementedError) as error:
+            raise InputError(f"python-control cannot realise the system: {error}") from None
     return system.A, system.B, system.C, system.D

@@ -4,6 +4,7 @@ from fractions import Fraction
 import control
 import numpy as np
 import pytest
+import sympy
 from scipy import signal, sparse
 
 from singlq import InputError, Problem, solve
@@ -77,7 +78,53 @@ def test_state_space_objects(make):
         Problem(make(*matrices, dt=0.1))
 
 
+def response(problem, s):
+    return problem.C @ np.linalg.solve(s * np.eye(problem.n) - problem.A, problem.B) + problem.D
+
+
 @pytest.mark.parametrize("make", [control.tf, signal.TransferFunction])
-def test_a_transfer_function_is_refused(make):
-    with pytest.raises(InputError, match="state space"):
-        Problem(make([1], [1, 1]))
+@pytest.mark.parametrize(
+    ("num", "den", "steps"), [([1], [1, 3, 3, 0], 7), ([3, 1], [7, 2, 0.1], 3), ([2, 1], [3, 5], 1)]
+)
+def test_a_transfer_function_has_its_output_as_the_cost(make, num, den, steps):
+    problem = Problem(make(num, den))
+    assert response(problem, 2j) == pytest.approx(np.polyval(num, 2j) / np.polyval(den, 2j))
+    assert solve(problem).steps == solve(problem, "exact").steps == steps
+    with pytest.raises(InputError, match="no states to weight"):
+        Problem(make(num, den), np.eye(problem.n))
+    with pytest.raises(InputError, match="discrete-time"):
+        Problem(make(num, den, dt=0.1))
+
+
+def test_other_forms_of_transfer_function():
+    tiny = Problem(signal.ZerosPolesGain([-3], [-1 + 1j, -1 - 1j], 1e-20))
+    assert response(tiny, 1) == pytest.approx(4e-20 / 5, rel=1e-12, abs=0)
+    assert Problem(signal.ZerosPolesGain([], [-1, -2], 2)).C.tolist() == [[0, 2]]
+    two_outputs = Problem.from_output(signal.TransferFunction([[1, 0], [1, 2]], [1, 1, 1]))
+    assert response(two_outputs, 1).ravel() == pytest.approx([1 / 3, 1])
+    square = control.tf([[[1], [2]], [[1, 0], [3]]], [[[1, 1], [1, 2]], [[1, 3, 2], [1, 1]]])
+    assert response(Problem(square), 1j) == pytest.approx(square(1j))
+    with pytest.raises(InputError, match="higher degree"):
+        Problem(control.tf([1, 0, 0], [1, 1]))
+    with pytest.raises(InputError, match="has no state-space matrices"):
+        Problem(control.frd([1, 2], [1, 2]))
+
+
+def test_sympy_numbers():
+    A = sympy.Matrix([[sympy.Rational(1, 3), sympy.sqrt(2)], [0, sympy.Float(0.5)]])
+    problem = Problem(A, [0, sympy.pi], sympy.eye(2), R=sympy.Integer(0))
+    assert problem.A.tolist() == [[1 / 3, 2**0.5], [0, 0.5]]
+    assert problem.unrounded["A"][0, 0] == Fraction(1, 3)
+    assert solve(problem, "exact").codim == 3
+    for entry in sympy.Symbol("k", real=True), sympy.I:
+        with pytest.raises(InputError, match=f"A has the entry {entry}"):
+            Problem([[entry]], 1, 1)
+
+
+def test_the_call_of_lqr_is_shown_the_right_one():
+    with pytest.raises(InputError, match=r"Problem\(A, B, Q, R=R\)"):
+        Problem(1, 1, 1, 1)
+    with pytest.raises(InputError, match=r"Problem\(A, B, Q, R=R, N=N\)"):
+        Problem(1, 1, 1, 1, 0)
+    with pytest.raises(InputError, match=r"Problem\(system, Q, R=R\)"):
+        Problem(control.ss(1, 1, 1, 0), 1, 1)
