@@ -10,11 +10,12 @@ import typer
 
 from singlq.core.problem import Problem
 from singlq.errors import InputError
-from singlq.io.load import read_problem
+from singlq.io.load import Reading, read_problem
 from singlq.io.names import Cost
 
 ProblemFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A .mat, .npz, JSON or YAML file, or a folder.")
+    Path,
+    typer.Argument(metavar="FILE", help="A .mat, .m, .npz, .xlsx, JSON or YAML file, or a folder."),
 ]
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study's YAML file.")]
 Tolerance = Annotated[
@@ -52,8 +53,13 @@ def parse_names(names: list[str] | None) -> dict[str, str]:
 def load_and_tell(
     file: Path, cost: Cost | None, names: list[str] | None, as_json: bool = False
 ) -> Problem:
-    """Read a problem and print how it was read: on standard error, if the output is JSON."""
+    """Read a problem and print how it was read."""
     reading = read_problem(file, cost, parse_names(names))
+    tell(reading, as_json)
+    return reading.problem
+
+
+def tell(reading: Reading, as_json: bool) -> None:
+    """Print the account, on standard error if the output is JSON, and raise the warnings."""
     print(*reading.account, sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)
     reading.warn()
-    return reading.problem

@@ -18,9 +18,11 @@ from singlq.cli.options import (
     NamesChoice,
     ProblemFile,
     Tolerance,
-    load_and_tell,
+    parse_names,
+    tell,
 )
 from singlq.core.structure import Structure
+from singlq.io.load import read_problem
 from singlq.io.save import check_destination, save_matrices
 
 MAX_LISTED_STEPS = 12
@@ -42,16 +44,21 @@ def solve(
     """Find the consistent initial conditions of a problem."""
     if save:
         check_destination(save, file)
-    problem = load_and_tell(file, cost, names, as_json)
+    reading = read_problem(file, cost, parse_names(names))
+    tell(reading, as_json)
+    problem = reading.problem
     structure = singlq.solve(problem, method, tol)
     scalars = {name: getattr(structure, name) for name in SCALARS}
     if as_json:
         # JSON has no infinity.
         scalars_json = scalars | {"margin": min(structure.margin, sys.float_info.max)}
         facts = {"n": problem.n, "m": problem.m, "method": method, "doubt": structure.doubt}
+        facts |= {"read": reading.account, "warnings": [str(doubt) for doubt in reading.doubts]}
         print(json.dumps(facts | scalars_json | _matrices(structure, MAX_JSON_ENTRIES)))
     else:
         print(*_account(problem, method, structure), sep="\n")
+        if reading.doubts:
+            print("That holds for the problem as it was read: see the warnings about the file.")
     if save:
         found = {name: value for name, value in _matrices(structure).items() if value is not None}
         save_matrices(save, scalars | found)

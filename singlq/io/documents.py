@@ -11,7 +11,9 @@ from typing import Any
 import yaml
 
 from singlq.errors import InputError
+from singlq.io.script.typed import TypedValues
 from singlq.io.text import parse_number, read_text
+from singlq.io.variables import Variable
 
 MAX_YAML_BYTES = 2 * 2**20
 MAX_YAML_VALUES = 2_000_000  # with aliases expanded
@@ -27,8 +29,12 @@ def read_json(path: Path) -> Any:
 
 
 def read_yaml(path: Path) -> Any:
+    return _read_yaml(path, _Loader)
+
+
+def _read_yaml(path: Path, kind: type[_Loader]) -> Any:
     try:
-        loader = _Loader(read_text(path, MAX_YAML_BYTES))
+        loader = kind(read_text(path, MAX_YAML_BYTES))
         root = loader.get_single_node()
         if root is None:
             raise InputError("the file has no content")
@@ -39,6 +45,8 @@ def read_yaml(path: Path) -> Any:
         # PyYAML's own message quotes the line, which might hold a credential.
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         hint = " (indent with spaces, not tabs)" if "\\t" in str(error.problem) else ""
+        if kind is _ProblemLoader and not hint:
+            hint = " (put quotes round a matrix in MATLAB's syntax)"
         raise InputError(f"{line}not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {error}") from None
@@ -94,19 +102,42 @@ for _tag in "int", "float":
     _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_number)
 
 
-def read_matrices(path: Path) -> dict[str, Any]:
+class _Text(str):
+    line: int
+
+
+class _ProblemLoader(_Loader):
+    """Keeps text as it was typed, since YAML would make [0, "1; 2", 3] of [0, 1; 2, 3]."""
+
+    def __init__(self, source: str):
+        super().__init__(source)
+        self._source = source
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        if isinstance(node, yaml.SequenceNode) and _is_matlab_matrix(node):
+            typed = self._source[node.start_mark.index : node.end_mark.index]
+            value = typed[typed.index("[") :]  # after any anchor
+        else:
+            value = super().construct_object(node, deep)
+        if type(value) is str:
+            value = _Text(value)
+            value.line = node.start_mark.line + 1 + (getattr(node, "style", None) in ("|", ">"))
+        return value
+
+
+def _is_matlab_matrix(node: yaml.SequenceNode) -> bool:
+    items = node.value
+    return (
+        bool(node.flow_style)
+        and all(isinstance(item, yaml.ScalarNode) and not item.style for item in items)
+        and any(item.tag.endswith(":str") and parse_number(item.value) is None for item in items)
+    )
+
+
+def read_variables(path: Path) -> list[Variable]:
     """The variables of a JSON or YAML problem, with numbers written as text made numbers."""
-    document = read_json(path) if path.suffix.lower() == ".json" else read_yaml(path)
+    is_json = path.suffix.lower() == ".json"
+    document = read_json(path) if is_json else _read_yaml(path, _ProblemLoader)
     if not isinstance(document, dict):
         raise InputError('expected names with matrices, such as {"A": [[0]], "B": [[1]], "Q": 1}')
-    return {name: _with_numbers(value) for name, value in document.items()}
-
-
-def _with_numbers(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _with_numbers(inner) for name, inner in value.items()}
-    if isinstance(value, list):
-        return [_with_numbers(inner) for inner in value]
-    if isinstance(value, str) and (number := parse_number(value)) is not None:
-        return number
-    return value
+    return TypedValues(document).variables

@@ -1,50 +1,80 @@
-"""A folder of CSV, text or Matrix Market files, each named for its matrix."""
+"""A folder of tables, arrays or Matrix Market files, each named for its matrix."""
 
 from __future__ import annotations
 
 import io
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import scipy.io
 
 from singlq.errors import InputError
+from singlq.io import excel, npz, octave
 from singlq.io.limits import check_entries
-from singlq.io.names import is_known
+from singlq.io.names import is_role
 from singlq.io.tables import parse_table
 from singlq.io.text import parse_number, read_text
+from singlq.io.variables import Deferred, Variable, as_input_error, flatten, unreadable
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-SUFFIXES = (*TABLE_SUFFIXES, ".mtx")
+TEXT_SUFFIXES = (*TABLE_SUFFIXES, ".mtx")
+SUFFIXES = (*TEXT_SUFFIXES, ".npy", ".xlsx")
 
 
-def read_matrices(folder: Path) -> dict[str, Any]:
-    files = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
-    matrices: dict[str, Any] = {
-        path.name: None for path in files if path.suffix.lower() in SUFFIXES
-    }
-    texts = {}
-    try:
-        for path in files:
-            if not is_known(path.name.split(".")[0]):
-                continue
-            if path.suffix.lower() not in SUFFIXES or not is_known(path.stem):
-                if any(other.stem == path.stem and other.name in matrices for other in files):
-                    continue
-                raise InputError(f"a matrix must be in a file that ends in {', '.join(SUFFIXES)}")
-            texts[path] = read_text(path)
-        tables = {path: text for path, text in texts.items() if path.suffix.lower() != ".mtx"}
-        for path, text in texts.items():
-            del matrices[path.name]
-            if path.stem in matrices:
-                raise InputError(f"there is a second file for {path.stem}")
-            neighbours = [other for key, other in tables.items() if key != path]
-            matrices[path.stem] = (
-                parse_table(text, neighbours) if path in tables else _parse_matrix_market(text)
+def read_variables(folder: Path) -> list[Variable]:
+    # Excel keeps a file ~$A.xlsx while A.xlsx is open.
+    files = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))]
+    readable = [path for path in files if path.suffix.lower() in SUFFIXES]
+    stems = {path.stem for path in readable}
+    for path in files:
+        if is_role(path.name.split(".")[0]) and not (is_role(path.stem) and path.stem in stems):
+            raise InputError(
+                f"{path.name}: a matrix must be in a file that ends in {', '.join(SUFFIXES)}"
             )
+    tables = {}
+    for path in readable:
+        if is_role(path.stem) and path.suffix.lower() in TABLE_SUFFIXES:
+            with suppress(InputError, OSError):  # reported if the matrix is needed
+                tables[path] = read_text(path)
+    values: dict[str, Any] = {}
+    # Beside a text file for the same matrix, any other is left out, under its whole name.
+    for path in sorted(readable, key=lambda path: path.suffix.lower() not in TEXT_SUFFIXES):
+        if path.stem in values and is_role(path.stem) and path.suffix.lower() in TEXT_SUFFIXES:
+            raise InputError(f"{path.name}: there is a second file for {path.stem}")
+        read = partial(_read, path, [text for other, text in tables.items() if other != path])
+        try:
+            value = read() if is_role(path.stem) else Deferred(None, read)
+        except InputError as error:
+            value = unreadable(str(error))
+        values[path.name if path.stem in values else path.stem] = value
+    return flatten(values)
+
+
+def _read(path: Path, neighbours: list[str]) -> Any:
+    suffix = path.suffix.lower()
+    try:
+        with as_input_error(suffix):
+            if suffix == ".npy":
+                return npz.read_array(path).read()
+            if suffix == ".xlsx":
+                sheets = [cells for cells in excel.read_sheets(path).values() if cells]
+                return excel.table_of_sheet(_only(sheets, "sheets"))
+            text = read_text(path)
+            if suffix == ".mtx":
+                return _parse_matrix_market(text)
+            if octave.is_octave_text(text):
+                return _only(flatten(octave.parse_variables(text)), "variables").value
+            return parse_table(text, neighbours)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
-    return matrices
+
+
+def _only(found: list[Any], what: str) -> Any:
+    if len(found) != 1:
+        raise InputError(f"it has {len(found)} {what}, but a file in a folder is one matrix")
+    return found[0]
 
 
 def _parse_matrix_market(text: str) -> Any:

@@ -9,6 +9,7 @@ from singlq.errors import InputError
 
 MAX_BINARY_BYTES = 2**30
 MAX_ENTRIES = 100_000_000
+MAX_NESTING = 32
 
 
 def check_entries(name: str, shape: Sequence[int]) -> None:

@@ -1,26 +1,43 @@
-"""From a file or folder to a problem."""
+"""From a file or folder to a problem, with an account of how it was read."""
 
 from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
+import numpy as np
+from scipy import sparse
+
+from singlq.core.matrices import dense, describe_shape, finite_floats, real_entries
 from singlq.core.problem import Problem
-from singlq.errors import InputError
-from singlq.io import documents, folder, matlab, npz
-from singlq.io.names import Cost, Names, select_matrices
+from singlq.core.realisation import MAX_CONDITION, realise, without_descriptor
+from singlq.errors import InputError, UnreliableWarning
+from singlq.io import documents, excel, folder, matlab, npz, octave
+from singlq.io.casting import Casting
+from singlq.io.leftovers import doubts_about_leftovers, left_out
+from singlq.io.names import COST_ROLES, Cost, Names, listing, option
+from singlq.io.script import statements
+from singlq.io.text import read_text
+from singlq.io.variables import Variable, as_input_error, flatten
 
-_READERS = {
-    ".mat": matlab.read_matrices,
-    ".npz": npz.read_matrices,
-    ".json": documents.read_matrices,
-    ".yaml": documents.read_matrices,
-    ".yml": documents.read_matrices,
+_WORKSPACES = {
+    ".mat": matlab.read_variables,
+    ".m": statements.read_variables,
+    ".npz": npz.read_variables,
 }
-_REMARKS = ("name", "title", "description", "comment", "source", "n", "m", "readme.txt")
+_TYPED = {
+    ".xlsx": excel.read_variables,
+    ".xlsm": excel.read_variables,
+    ".json": documents.read_variables,
+    ".yaml": documents.read_variables,
+    ".yml": documents.read_variables,
+}
+_MAX_DENSE_DIAGONAL = 2000
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -39,11 +56,13 @@ class Reading:
 def load(
     path: str | os.PathLike[str], cost: Cost | None = None, names: Names | None = None
 ) -> Problem:
-    """Read a problem from a .mat, .npz, JSON or YAML file, or a folder of one file a matrix.
+    """Read a problem from a MATLAB, Octave, NumPy, Excel, JSON or YAML file, or from a folder.
 
-    It must hold A and B, with Q, N, R or with C, D, named in any letter case. Where it has both,
+    It must hold A and B, with Q, N, R or with C, D; or num and den. Where it has both costs,
     `cost` chooses: "weights" for Q, N, R, or "output" for ½‖Cx + Du‖². `names` says which name
-    plays which role, as in {"N": "S"}.
+    plays which role, as {"N": "S", "E": None} does; None means that none does.
+
+    Whatever was left out or guessed, and could change the problem, gets a warning.
 
     Raises
     ------
@@ -57,41 +76,117 @@ def load(
 
 def read_problem(path: Path, cost: Cost | None = None, names: Names | None = None) -> Reading:
     """`load`, with its account and with its doubts not yet raised as warnings."""
-    if cost not in (None, *get_args(Cost)):
-        raise InputError(f"cost must be 'weights' or 'output', not {cost!r}")
     try:
-        variables = _read(path)
-        for role, name in (names or {}).items():
-            variables[role] = variables.pop(name or "", None)
-        matrices, unused = select_matrices(variables, cost)
-        by_output = cost == "output" or "C" in matrices
-        problem = (Problem.from_output if by_output else Problem)(**matrices)
+        casting = Casting(*_read(path))
+        casting.cast(cost, {} if names is None else names)
+        try:
+            problem, condition = _assemble(casting)
+        except InputError as error:
+            raise _explained(error, casting) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    # Saved workspaces are full of other variables; in a typed file, one is likely a slip.
-    slips = [name for name in unused if name.lower() not in _REMARKS]
-    doubts = []
-    if slips and cost is None and path.suffix.lower() not in (".mat", ".npz"):
-        doubts.append(UserWarning(f"{path}: {', '.join(slips)} is not part of the problem"))
-    form = "½‖Cx + Du‖²" if by_output else "Q, N, R"
-    account = (f"{path}: n = {problem.n}, m = {problem.m}, cost {form}.",)
-    return Reading(problem, account, tuple(doubts))
+    found = casting.doubts + doubts_about_leftovers(casting)
+    doubts = [UserWarning(f"{path}: {doubt}") for doubt in found[:_MOST_LISTED]]
+    if condition > MAX_CONDITION:
+        doubts.append(
+            UnreliableWarning(
+                f"{path}: E has the condition number {condition:.1e}, so E⁻¹A and E⁻¹B may have "
+                f"lost {np.log10(condition):.0f} of their 16 digits. The rank decisions do not "
+                "allow for that, and the structure may be wrong even where it is called reliable"
+            )
+        )
+    return Reading(problem, _account(path, problem, casting), tuple(doubts))
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> tuple[list[Variable], bool]:
+    """The variables, and whether they are a workspace."""
     suffix = path.suffix.lower()
     if not path.exists():
         raise InputError("no such file or folder")
-    reader = folder.read_matrices if path.is_dir() else _READERS.get(suffix)
-    if reader is None:
-        if suffix in folder.SUFFIXES:
-            raise InputError("this is one matrix; give the folder that holds A, B and the others")
-        raise InputError(f"unknown format; give a folder, or a file in {', '.join(_READERS)}")
-    try:
-        return reader(path)
-    except InputError:
-        raise
-    except PermissionError:
-        raise InputError("permission denied") from None
-    except Exception as error:  # the libraries fail on damaged bytes in every possible way
-        raise InputError(f"the file is damaged or is not a {suffix} file ({error})") from None
+    with as_input_error(suffix):
+        if path.is_dir():
+            return folder.read_variables(path), False
+        if reader := (_WORKSPACES | _TYPED).get(suffix):
+            return reader(path), suffix in _WORKSPACES
+        if suffix in ("", *folder.TABLE_SUFFIXES) and octave.is_octave_text(
+            text := read_text(path)
+        ):
+            return flatten(octave.parse_variables(text)), True
+    if suffix in folder.SUFFIXES:
+        raise InputError("this is one matrix; give the folder that holds A, B and the others")
+    if suffix in (".xls", ".xlsb", ".ods"):
+        raise InputError(f"{suffix} workbooks are not read; save it as .xlsx")
+    raise InputError(
+        f"unknown format; give a folder, or a file in {', '.join(_WORKSPACES | _TYPED)}"
+    )
+
+
+def _assemble(casting: Casting) -> tuple[Problem, float]:
+    """The problem, and the condition number of an E that was divided out."""
+    matrices = dict(casting.values)
+    if "den" in matrices:
+        num = real_entries("num", matrices["num"])
+        if not casting.fits("num", num.shape):
+            raise InputError("num must be a vector; for several outputs, give A, B, C and D")
+        casting.notes.append("The states are those of the controllable canonical form.")
+        return Problem.from_output(*realise(dense(num).ravel(), matrices["den"])), 1.0
+    E = matrices.pop("E", None)
+    for role in [role for role in "QR" if role in matrices]:
+        entries = real_entries(role, matrices[role])
+        size = max(entries.shape, default=1)
+        if size > 1 and entries.shape != (size, size) and casting.fits(role, entries.shape):
+            matrices[role] = _diagonal(role, dense(entries).ravel())
+            casting.notes.append(f"{role} was given as its diagonal.")
+    problem = (Problem.from_output if casting.cost == "output" else Problem)(**matrices)
+    if E is None:
+        return problem, 1.0
+    A, B, condition = without_descriptor(E, problem.unrounded["A"], problem.unrounded["B"])
+    casting.notes.append("E is divided out: the problem has E⁻¹A and E⁻¹B.")
+    with warnings.catch_warnings(action="ignore"):  # it has warned of an asymmetric weight
+        return problem.replace(A=A, B=B), condition
+
+
+def _explained(error: InputError, casting: Casting) -> InputError:
+    """The problem's complaint about a matrix, with what the file did to it."""
+    sentences = [str(error), *(note.rstrip(".") for note in casting.notes[:5])]
+    role = str(error).split()[0]
+    if role in casting.players and casting.players[role].name != role:
+        sentences.append(f"{role} is the file's {casting.players[role].name}")
+    if role in casting.players.keys() - casting.named.keys() and role in "NRDE":
+        sentences.append(f"If it is something else, give {option(**{role: None})}")
+    return InputError(". ".join(sentences))
+
+
+def _diagonal(role: str, entries: Any) -> Any:
+    if len(entries) <= _MAX_DENSE_DIAGONAL:
+        return np.diag(entries)
+    return sparse.diags_array(finite_floats(role, entries))
+
+
+def _account(path: Path, problem: Problem, casting: Casting) -> tuple[str, ...]:
+    read = []
+    for role, variable in casting.players.items():
+        if role in ("num", "den"):
+            shape = f"length {np.size(casting.values[role])}"
+        else:
+            shape = describe_shape(({"E": problem.A} | problem.matrices)[role].shape)
+        source = "" if variable.name == role else f" from {variable.name}"
+        read.append(f"{role}{source} ({shape})")
+    zero = [
+        x for x in COST_ROLES[casting.cost] if "A" in casting.players and x not in casting.players
+    ]
+    cost = "Q, N, R" if problem.C is None else "½‖Cx + Du‖²"
+    parts: dict[str, Sequence[object]] = {
+        "Read": read,
+        "Taken as zero": zero,
+        "Left out": left_out(casting),
+    }
+    return (
+        f"{path}: n = {problem.n}, m = {problem.m}, cost {cost}.",
+        *(
+            f"  {title}: {listing(things, _MOST_LISTED)}."
+            for title, things in parts.items()
+            if things
+        ),
+        *(f"  {note}" for note in casting.notes[:_MOST_LISTED]),
+    )

@@ -1,8 +1,10 @@
-"""MATLAB's .mat files, from version 4 to 7.3."""
+"""MATLAB's .mat files, from version 4 to 7.3, and those of Octave."""
 
 from __future__ import annotations
 
+import math
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,37 +13,57 @@ from scipy import sparse
 from scipy.io import matlab
 
 from singlq.errors import InputError
-from singlq.io.limits import MAX_BINARY_BYTES, check_entries
-from singlq.io.names import OPAQUE, is_known
-from singlq.io.text import check_size
+from singlq.io import octave
+from singlq.io.limits import MAX_BINARY_BYTES, MAX_NESTING, check_entries
+from singlq.io.text import check_size, read_text
+from singlq.io.variables import OPAQUE, Deferred, Shape, Variable, flatten, unreadable
+
+_SAVE_OTHERWISE = "which singlq does not read. In Octave, load it and save('-v7', 'plant.mat')"
 
 
-def read_matrices(path: Path) -> dict[str, Any]:
-    """The variables of the file; a struct becomes a dictionary."""
+def read_variables(path: Path) -> list[Variable]:
     check_size(path, MAX_BINARY_BYTES)
     with path.open("rb") as stream:
-        start = stream.read(128)
+        start = stream.read(2000)
     if start.startswith((b"\x89HDF", b"MATLAB 7.3")):
-        return _read_hdf5(path)
-    if start.startswith(b"# Created by Octave"):
-        raise InputError("this is Octave's text format; save it with save('-v7', …)")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about objects and repeated names, handled below
-        return _read_classic(path)
+        return flatten(_read_hdf5(path))
+    if start.startswith(b"Octave-1-"):
+        raise InputError(f"this is Octave's binary format (-binary), {_SAVE_OTHERWISE}")
+    if start.startswith(b"\x1f\x8b"):
+        raise InputError(f"this is Octave's compressed format (-zip), {_SAVE_OTHERWISE}")
+    # Without its zero bytes, UTF-16 is ASCII.
+    text = start.replace(b"\0", b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not start.startswith(b"MATLAB") and octave.is_octave_text(text.decode("ascii", "ignore")):
+        return flatten(octave.parse_variables(read_text(path)))
+    return flatten(_read_classic(path))
 
 
 def _read_classic(path: Path) -> dict[str, Any]:
+    def load(names: list[str] | None) -> dict[str, Any]:
+        with warnings.catch_warnings(action="ignore"):  # about objects and repeated names
+            loaded = matlab.loadmat(path, variable_names=names)
+        return {name: _plain(value) for name, value in loaded.items() if name[:2] != "__"}
+
+    def load_one(name: str, shape: Shape, kind: str) -> Any:
+        check_entries("it", [max(shape)] if kind == "sparse" else shape)
+        return load([name])[name]
+
     try:
-        listed = matlab.whosmat(path)
+        with warnings.catch_warnings(action="ignore"):
+            listed = [entry for entry in matlab.whosmat(path) if entry[0][:2] != "__"]
     except TypeError:  # scipy cannot list a file that has an object in it
-        listed = []
-    for name, shape, kind in listed:
-        if is_known(name):
-            check_entries(name, [max(shape)] if kind == "sparse" else shape)
-    wanted = [name for name, _, kind in listed if is_known(name) or kind in ("struct", "object")]
-    loaded = matlab.loadmat(path, variable_names=wanted if listed else None)
-    found = {name: _plain(value) for name, value in loaded.items() if not name.startswith("__")}
-    return dict.fromkeys(name for name, _, _ in listed if not name.startswith("__")) | found
+        return load(None)
+    variables = {
+        name: Deferred(
+            None if kind in ("char", "cell") else shape, partial(load_one, name, shape, kind)
+        )
+        for name, shape, kind in listed
+    }
+    # Reading the last variable shows that the file was not cut short, losing others after it.
+    last = [name for name, shape, _ in listed[-1:] if math.prod(shape) <= 1_000_000]
+    return variables | load(
+        [name for name, _, kind in listed if kind in ("struct", "object")] + last
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -51,7 +73,8 @@ def _plain(value: Any) -> Any:
         return _checked(sparse.csc_array(value))
     if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
         return {name: _plain(value[name].item()) for name in value.dtype.names}
-    return value
+    is_text = isinstance(value, np.ndarray) and value.dtype.kind in "OSUV" and value.size
+    return unreadable("it must hold numbers, not text or cells") if is_text else value
 
 
 def _checked(matrix: Any) -> Any:
@@ -67,43 +90,54 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
             "MATLAB 7.3 files need h5py: install singlq's extra 'matlab', or save with '-v7'"
         ) from None
 
-    def members(group: Any, depth: int) -> dict[str, Any]:
+    def members(group: Any, seen: set[Any], depth: int) -> dict[str, Any]:
+        if group in seen or depth > MAX_NESTING:
+            raise InputError(f"a struct holds itself, or nests past the limit of {MAX_NESTING}")
+        seen.add(group)
         # Links may lead to other files, which a data file has no business opening.
         names = [
             name
             for name in group
             if name[0] != "#" and isinstance(group.get(name, getlink=True), h5py.HardLink)
         ]
-        return {name: value(name, group[name], depth) for name in names}
+        return {name: value(group[name], seen, depth) for name in names}
 
-    def value(name: str, node: Any, depth: int) -> Any:
+    def value(node: Any, seen: set[Any], depth: int) -> Any:
         if "MATLAB_object_decode" in node.attrs:
             return OPAQUE
+        if "OCTAVE_NEW_FORMAT" in node.attrs:
+            raise InputError(f"this is Octave's HDF5 format (-hdf5), {_SAVE_OTHERWISE}")
         if isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
-            return members(node, depth + 1) if depth < 2 else None
-        if not is_known(name):
-            return None
+            return members(node, seen, depth + 1)
         if "MATLAB_empty" in node.attrs:
-            return np.empty((0, 0))
+            return None
         if node.attrs.get("MATLAB_class") in (b"char", b"cell"):
-            raise InputError(f"{name} must hold numbers, not text or cells")
+            return unreadable("it must hold numbers, not text or cells")
         if isinstance(node, h5py.Dataset):
-            return array(name, node).T
-        starts, rows = array(name, node["jc"]).astype(np.int64), int(node.attrs["MATLAB_sparse"])
-        check_entries(name, [rows])
-        shape = (rows, len(starts) - 1)
-        if "data" not in node:
-            return sparse.csc_array(shape)
-        indices = array(name, node["ir"]).astype(np.int64)
-        return _checked(sparse.csc_array((array(name, node["data"]), indices, starts), shape=shape))
+            shape = node.shape[::-1]
+        else:
+            shape = (int(node.attrs["MATLAB_sparse"]), node["jc"].size - 1)
+        return Deferred(shape, partial(read, node.name, shape))
 
-    def array(name: str, dataset: Any) -> Any:
-        check_entries(name, dataset.shape)
-        if dataset.external or dataset.is_virtual:
-            raise InputError(f"{name} is stored in another file")
-        if dataset.dtype.names == ("real", "imag"):
-            raise InputError(f"{name} has complex entries; it must be real")
-        return np.asarray(dataset[()])
+    def read(name: str, shape: Shape) -> Any:
+        with h5py.File(path, "r") as file:
+            node = file[name]
+            if isinstance(node, h5py.Dataset):
+                return _array(node).T
+            check_entries("it", [max(shape)])
+            if "data" not in node:
+                return sparse.csc_array(shape)
+            indices, starts = (_array(node[key]).astype(np.int64) for key in ("ir", "jc"))
+            return _checked(sparse.csc_array((_array(node["data"]), indices, starts), shape=shape))
 
     with h5py.File(path, "r") as file:
-        return members(file, 0)
+        return members(file, set(), 0)
+
+
+def _array(dataset: Any) -> Any:
+    check_entries("it", dataset.shape)
+    if dataset.external or dataset.is_virtual:
+        raise InputError("it is stored in another file")
+    if dataset.dtype.names == ("real", "imag"):
+        raise InputError("it has complex entries; it must be real")
+    return np.asarray(dataset[()])

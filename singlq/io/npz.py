@@ -1,43 +1,64 @@
-"""NumPy's .npz archives."""
+"""NumPy's .npz archives and .npy files."""
 
 from __future__ import annotations
 
 import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from singlq.errors import InputError
 from singlq.io.limits import MAX_BINARY_BYTES, check_entries
-from singlq.io.names import is_known
 from singlq.io.text import check_size
+from singlq.io.variables import Deferred, Variable, flatten, unreadable
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
-def read_matrices(path: Path) -> dict[str, Any]:
+def read_variables(path: Path) -> list[Variable]:
     check_size(path, MAX_BINARY_BYTES)
+
+    @contextmanager
+    def reopen(member: str) -> Iterator[IO[bytes]]:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
+            yield stream
+
+    arrays = {}
     with zipfile.ZipFile(path) as archive:
-        names = {member.removesuffix(".npy"): member for member in archive.namelist()}
-        return {
-            name: _read_member(archive, name, member) if is_known(name) else None
-            for name, member in names.items()
-        }
+        for member in archive.namelist():
+            with archive.open(member) as stream:
+                arrays[member.removesuffix(".npy")] = _deferred(stream, partial(reopen, member))
+    return flatten(arrays)
 
 
-def _read_member(archive: zipfile.ZipFile, name: str, member: str) -> Any:
+def read_array(path: Path) -> Deferred:
+    check_size(path, MAX_BINARY_BYTES)
+    with path.open("rb") as stream:
+        return _deferred(stream, lambda: path.open("rb"))
+
+
+def _deferred(stream: IO[bytes], reopen: Opener) -> Deferred:
     npy = np.lib.format
-    with archive.open(member) as stream:
+    try:
         is_old = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(
-            stream
-        )
+        read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
+    except ValueError:
+        return unreadable("it is damaged, or is not a NumPy array")
     if dtype.hasobject:
-        raise InputError(
-            f"{name} is a pickled Python object, which is not safe to load. Save it as a dense "
+        return unreadable(
+            "it is a pickled Python object, which is not safe to load. Save it as a dense "
             "array, or a sparse one with scipy.io.savemat"
         )
     if dtype.kind not in "biufc":
-        raise InputError(f"{name} must hold numbers, not text or records")
-    check_entries(name, shape)
-    with archive.open(member) as stream:
-        return npy.read_array(stream, allow_pickle=False)
+        return unreadable("it must hold numbers, not text or records")
+
+    def read() -> Any:
+        check_entries("it", shape)
+        with reopen() as again:
+            return npy.read_array(again, allow_pickle=False)
+
+    return Deferred(shape, read)

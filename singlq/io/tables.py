@@ -8,9 +8,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from singlq.errors import InputError
-from singlq.io.text import parse_number
+from singlq.io.labels import Table
+from singlq.io.text import narrow, parse_number
 
 Line = tuple[int, str]
+Row = tuple[int, list[str]]
 
 _COMMA_NUMBER = re.compile(r"[+\-−]?[0-9]+(,[0-9]+)?([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -18,7 +20,7 @@ _THOUSANDS = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NO_VALUE = re.compile(r"(#[^\s,;|]+[!?]|#{3,}(?=[,;|\t])|#?n[/.]?[av]\b|null\b|none\b)", re.I)
 
 
-def parse_table(text: str, neighbours: Sequence[str] = ()) -> list[list[Any]]:
+def parse_table(text: str, neighbours: Sequence[str] = ()) -> Table:
     """The rows of numbers in `text`, without its title, comments and blank rows.
 
     `neighbours` are the other tables of the same folder. They tell whether a line such as 0,5 is
@@ -29,22 +31,53 @@ def parse_table(text: str, neighbours: Sequence[str] = ()) -> list[list[Any]]:
     if separator == "," and _could_be_one_column(lines):
         separator = ";" if _is_one_column(lines, neighbours) else ","
     rows = [(number, _cells(line, separator)) for number, line in lines]
-    rows = _without_titles([(number, cells) for number, cells in rows if any(cells)])
+    rows = [(number, cells) for number, cells in rows if any(cells)]
+    _check_marks(
+        [cell for _, row in rows[_count_titles(rows) :] for cell in row if cell], separator
+    )
+    return table_of_cells(rows)
+
+
+def table_of_cells(rows: list[Row], unit: str = "line") -> Table:
+    """The numbers in numbered rows of cells, apart from the titles and the names of the rows."""
+    titles = [cells for _, cells in rows[: _count_titles(rows)]]
+    rows = rows[len(titles) :]
     if not rows:
-        raise InputError("the file holds no numbers")
-    _check_marks([cell for _, row in rows for cell in row if cell], separator)
+        raise InputError("it holds no numbers")
     margin = min(next(i for i, cell in enumerate(row) if cell) for _, row in rows)
     first, width = rows[0][0], len(rows[0][1])
     for number, row in rows:
         if len(row) != width:
-            raise InputError(f"line {number} has {len(row)} entries, but line {first} has {width}")
-    return [[_entry(number, cell) for cell in row[margin:]] for number, row in rows]
+            raise InputError(
+                f"{unit} {number} has {len(row)} entries, but {unit} {first} has {width}"
+            )
+    if len(rows) > 1 and _heads_an_index(rows[0][1], width, margin, numbered=True):
+        titles.append(rows.pop(0)[1])
+    indexed = bool(titles) and _heads_an_index(titles[-1], width, margin)
+    if indexed and (
+        all(_is_word(row[margin]) for _, row in rows) or _is_counting(titles[-1][margin + 1 :])
+    ):
+        margin, indexed, titles = margin + 1, False, titles[:-1]
+    entries = [[_entry(f"{unit} {number}", cell) for cell in row[margin:]] for number, row in rows]
+    return Table(entries, tuple(tuple(filter(None, title)) for title in titles), indexed)
+
+
+def _heads_an_index(cells: list[str], width: int, margin: int, numbered: bool = False) -> bool:
+    """Whether `cells` name every column but the first, as pandas and R write above an index."""
+    corner, *heads = cells[margin:] or [""]
+    if len(cells) != width or not heads or corner.lower() not in ("", "index", "unnamed: 0"):
+        return False
+    return _is_counting(heads) if numbered else all(heads)
+
+
+def _is_counting(cells: list[str]) -> bool:
+    return cells == [str(number) for number in range(len(cells))]
 
 
 def _lines(text: str) -> list[Line]:
     return [
         (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
+        for number, line in enumerate(narrow(text).split("\n"), start=1)
         if line.strip()[:1] not in ("", "#", "%") or _NO_VALUE.match(line.strip())
     ]
 
@@ -116,25 +149,30 @@ def _cells(line: str, separator: str | None) -> list[str]:
     return cells
 
 
-def _without_titles(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """Drop leading rows of words. A row that looks like data with a slip in it is no title."""
+def _count_titles(rows: list[Row]) -> int:
+    """The leading rows of words. A row that looks like data with a slip in it is no title."""
     for start, (_, cells) in enumerate(rows):
-        words = [re.match(r"[^\W\d]|[\[(]", cell) and _number(cell) is None for cell in cells]
-        if _NO_VALUE.match(cells[0]):
-            return rows[start:]
-        all_words = all(word or not cell for word, cell in zip(words, cells, strict=True))
-        if not all_words and not (words[0] and len(cells) != len(rows[-1][1])):
-            return rows[start:]
-    return []
+        all_words = all(_is_word(cell) or not cell for cell in cells)
+        is_title = all_words or (_is_word(cells[0]) and len(cells) != len(rows[-1][1]))
+        if _NO_VALUE.match(cells[0]) or not is_title:
+            return start
+    return len(rows)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(re.match(r"[^\W\d]|[\[(]", cell)) and _number(cell) is None
 
 
 def _number(cell: str) -> Any:
     return parse_number(cell.replace(",", "."))
 
 
-def _entry(line: int, cell: str) -> Any:
+def _entry(place: str, cell: str) -> Any:
     number = _number(cell)
     if number is None:
         found = f"{cell!r:.40}" if cell else "an empty cell"
-        raise InputError(f"line {line}: {found} is not a number; save the matrix without labels")
+        advice = "save the matrix without labels"
+        if cell.startswith("="):
+            advice = "a formula has a value once a spreadsheet program has saved it"
+        raise InputError(f"{place}: {found} is not a number; {advice}")
     return number

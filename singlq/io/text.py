@@ -17,6 +17,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# Not Unicode's NFKC, which would make 102 of 10².
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 _INTEGER = re.compile(r"[+-]?[0-9]{1,1000}")
 _FRACTION = re.compile(r"[+-]?[0-9]{1,1000}/0*[1-9][0-9]{0,1000}")
 _FLOAT = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][+-]?[0-9]+)?|nan|inf(inity)?)", re.I)
@@ -57,9 +59,14 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
+def narrow(text: str) -> str:
+    """`text` with ASCII in the place of the full-width forms that East Asian keyboards type."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
 def parse_number(text: str) -> int | float | Fraction | None:
     """The number that `text` spells, or None. Integers and fractions such as 1/3 stay exact."""
-    text = text.strip().replace("−", "-")
+    text = narrow(text).strip().replace("−", "-")
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text):

@@ -132,7 +132,7 @@ def test_a_bad_table_is_named(tmp_path, content, message):
 
 @pytest.mark.parametrize("content", ["1.500;2.000", "1,500;2", "0,250\t1,500", "1.500,2"])
 def test_three_decimals_are_no_thousands_where_the_table_shows_it(content):
-    assert 1.5 in parse_table(content)[0]
+    assert 1.5 in parse_table(content).rows[0]
 
 
 def test_a_column_with_decimal_commas_is_told_by_its_neighbours(tmp_path):
@@ -153,7 +153,7 @@ def test_scalars_and_flat_vectors_take_the_shape_that_fits(tmp_path):
         ({"dt": True}, "discrete-time"),
         ({"E": np.diag([1, 1, 0]).tolist()}, "descriptor"),
         ({"C": [1, 0, 0]}, "both C and Q"),
-        ({"a": 1}, "both A and a"),
+        ({"Q ": 1}, "both Q and Q "),
         ({"Q": None}, "cost is missing"),
         ({"B": [1, 2]}, "B "),
         ({"R": [[1, "x"], [0, 1]]}, "R "),
@@ -172,7 +172,7 @@ def test_the_cost_can_be_chosen(tmp_path):
 
 
 def test_a_misnamed_matrix_gets_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="S is not part of the problem"):
+    with pytest.warns(UserWarning, match=r"S .* is not part of the problem"):
         load(save_json(tmp_path, A=0, B=1, Q=1, S=1))
 
 
@@ -189,7 +189,7 @@ def test_a_matlab_object_gets_the_way_to_export_it(tmp_path):
 
 def test_a_pickle_is_never_loaded(tmp_path):
     np.savez(tmp_path / "p.npz", **MATRICES | {"A": sparse.eye_array(3)})
-    with pytest.raises(InputError, match="A is a pickled"):
+    with pytest.raises(InputError, match="A cannot be read: it is a pickled"):
         load(tmp_path / "p.npz")
 
 
@@ -222,7 +222,7 @@ def test_a_file_cut_short_anywhere_is_an_input_error(tmp_path, suffix):
 @pytest.mark.parametrize("file", ["building", "heat", "pde", "cdplayer", "MRdemo2M"])
 def test_files_as_matlab_really_saved_them(file):
     name = "mrdemo16" if file == "MRdemo2M" else f"mor_{file}"
-    problem = load(SHARED / "matfiles" / f"{file}.mat")
+    problem = load(SHARED / "matfiles" / f"{file}.mat", names={"E": None})
     if file == "MRdemo2M":
         # The file has an invertible D, which makes it regular; the plant of that name has none.
         assert solve(problem).codims == (2,)

@@ -1,0 +1,132 @@
+"""The variables that got no role, and which of them could have changed the problem."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from singlq.io.casting import Casting
+from singlq.io.names import COST_ROLES, listing, option, role_of
+from singlq.io.variables import Variable
+
+_REMARKS = re.compile(r"name|title|description|comment|source|n|m|readme|x0", re.I)
+_LIKE_A_SAMPLE_TIME = re.compile(
+    r"t|h|d_?t|delta_?t|t_?(s|d|0|step)|f_?s|.*(sampl|tsam|period|discrete|time_?step).*", re.I
+)
+_OTHER_NAMES = {"E": ("M", "MASS"), "N": ("S",), "R": ("RHO",)}
+_GENERALISED_PLANT = ("B1", "C2", "D11", "D21", "D22")
+
+
+def left_out(casting: Casting) -> list[Variable]:
+    used = {*casting.players.values(), casting.named.get("Ts")}
+    return [variable for variable in casting.variables if variable not in used]
+
+
+def doubts_about_leftovers(casting: Casting) -> list[str]:
+    parameters = {used for player in casting.players.values() for used in player.ingredients()}
+    suspects = [x for x in left_out(casting) if not _is_explained(x, casting)]
+    doubts, mentioned = [], set(parameters)
+    for variable in suspects:
+        role, reason = str(role_of(variable.leaf)), casting.passed_over.get(variable)
+        if "den" in casting.players and role in "QNR" and variable.leaf.isupper():
+            reason = "the cost of a transfer function is its output"
+        # That a matrix is computed from r or c is no surprise; from R or C, it may be.
+        is_plain = variable in parameters and (variable.leaf.islower() or role in casting.players)
+        if reason and not is_plain and variable.number != 0:
+            mentioned.add(variable)
+            doubts.append(_passing_over(variable, role, reason, casting))
+    suspects = [x for x in suspects if x not in casting.passed_over]
+    for role in _open_roles(casting):
+        if rivals := [x for x in suspects if x not in parameters and _could_be(role, x, casting)]:
+            mentioned.update(rivals)
+            doubts.append(_rivalry(role, rivals, casting))
+    for variable in suspects if "Ts" not in casting.named else ():
+        if _LIKE_A_SAMPLE_TIME.fullmatch(variable.leaf) and (variable.number or 0) > 0:
+            mentioned.add(variable)
+            doubts.append(
+                f"{variable.name} = {variable.number:g} may be a sample time, and singlq handles "
+                f"continuous time only. If the system is continuous, give {option(Ts=None)}"
+            )
+    # Saved workspaces are full of other variables; in a typed file, one is likely a slip.
+    slips = [x.name for x in suspects if x not in mentioned and not _REMARKS.fullmatch(x.leaf)]
+    if slips and not (casting.workspace or casting.cost_is_chosen or casting.named):
+        doubts.append(
+            f"{listing(slips)} {'are' if slips[1:] else 'is'} not part of the problem. To give a "
+            "name a role, use --names ROLE=NAME (in Python or a study, names)"
+        )
+    return doubts
+
+
+def _passing_over(variable: Variable, role: str, reason: str, casting: Casting) -> str:
+    if "A" in casting.players and (variable.shape is None or casting.fits(role, variable.shape)):
+        advice = f"If it is {role}, give {option(**{role: variable.name})}; if not, "
+        advice += _as_it_is(role, casting)
+    else:
+        present = casting.players.get(role)
+        advice = f"To confirm that, give {option(**{role: present.name if present else None})}"
+    return f"{variable} is not part of the problem, since {reason}. {advice}"
+
+
+def _is_explained(variable: Variable, casting: Casting) -> bool:
+    """Whether it is known what the variable is, and that it is not wanted."""
+    role = role_of(variable.leaf)
+    if variable.is_empty or variable.leaf == "x0" or role in casting.named:
+        return True
+    if casting.passed_over.get(variable) == "it counts the states":
+        return True
+    if role == "Ts":
+        return variable.number == 0
+    if casting.cost_is_chosen and role in set("QNRCD") - set(COST_ROLES[casting.cost]):
+        return True
+    if "C" in casting.players and casting.players["C"].leaf.upper() == "C1":
+        return variable.leaf.upper() in _GENERALISED_PLANT
+    # A copy, as in sys = ss(A, B, C, D).
+    return role in casting.players and _is_same(variable.stored, casting.values[str(role)])
+
+
+def _is_same(one: object, other: object) -> bool:
+    arrays = isinstance(one, np.ndarray) and isinstance(other, np.ndarray)
+    return arrays and np.array_equal(np.asarray(one), np.asarray(other))
+
+
+def _open_roles(casting: Casting) -> list[str]:
+    if "den" in casting.players:
+        roles = ["num", "den"]
+    else:
+        costs = COST_ROLES[casting.cost] if casting.cost_is_chosen else "QNRCD"
+        roles = ["A", "B", "E", *costs]
+    return [role for role in roles if role not in casting.named]
+
+
+def _could_be(role: str, variable: Variable, casting: Casting) -> bool:
+    leaf = variable.leaf.upper()
+    is_vacant = role not in casting.players and role in ("E", *COST_ROLES[casting.cost])
+    other_names = _OTHER_NAMES.get(role, ()) if is_vacant and variable.leaf != "m" else ()
+    has_its_name = leaf in (role.upper(), *other_names)
+    if variable.shape is None:
+        return has_its_name
+    if not casting.fits(role, variable.shape) or (is_vacant and variable.number == 0):
+        return False
+    if not variable.is_scalar:
+        return has_its_name or is_vacant or leaf.startswith(role.upper())
+    # With one control every scalar has the shape of R, so there the name must speak for it.
+    return has_its_name or bool(re.fullmatch(rf"{role}(_\w+|\w?\d*)", variable.leaf))
+
+
+def _rivalry(role: str, rivals: list[Variable], casting: Casting) -> str:
+    rivals.sort(key=lambda x: x.leaf.upper() not in (role, *_OTHER_NAMES.get(role, ())))
+    meaning = {"E": "the E of E ẋ = Ax + Bu", "N": "the cross weight N"}.get(role, role)
+    choice = {role: rivals[0].name}
+    if choice == {"C": "C1"} and any(x.name == "D12" for x in casting.variables):
+        meaning, choice["D"] = "C, with D12 as D", "D12"
+    if present := casting.players.get(role):
+        meaning += f", in the place of the file's {present.name}"
+    return (
+        f"{listing(rivals, 4)} {'are' if rivals[1:] else 'is'} not part of the problem, but could "
+        f"be {meaning}. If so, give {option(**choice)}; if not, {_as_it_is(role, casting)}"
+    )
+
+
+def _as_it_is(role: str, casting: Casting) -> str:
+    return f"{role}={casting.players[role].name if role in casting.players else 'none'}"

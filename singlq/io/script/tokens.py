@@ -1,0 +1,132 @@
+"""MATLAB text as statements of tokens.
+
+What a space or a quote means depends on the bracket that it stands in, so that is settled here:
+in [1 -2] the space becomes a comma, and the grammar never sees a space.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from lark import Token
+
+from singlq.errors import InputError
+from singlq.io.limits import MAX_NESTING
+from singlq.io.text import narrow
+
+OPENERS = {"(": ")", "[": "]", "{": "}"}
+KEYWORDS_BEFORE_A_STATEMENT = ("else", "otherwise", "try", "do", "unwind_protect")
+
+_PATTERNS = {
+    "SPACE": r"[^\S\n]+",
+    "CONTINUATION": r"\.\.\.[^\n]*\n?",
+    "COMMENT": r"[%#][^\n]*",
+    "NEWLINE": r"\n",
+    # The point of 1.*x belongs to the operator. Letters after the digits, as in 2i, stay with them.
+    "NUMBER": r"(?:[0-9]+(?:\.(?![*/\\^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?\w*",
+    "NAME": r"[^\W\d]\w*(?:\.[^\W\d]\w*)*",
+    "COMPARISON": r"[=~!<>]=",
+    "UPDATE": r"(?:\.?[*/\\^]|[-+|&])=",
+    "INCREMENT": r"\+\+|--",
+    "EQUALS": r"=",
+    "SIGN": r"[-+]",
+    "TIMES": r"\.?[*/\\]",
+    "POWER": r"\.?\^",
+    "TRANSPOSE": r"\.?'",
+    "_COLON": r":",
+    "_COMMA": r",",
+    "_SEMICOLON": r";",
+    "_OPEN": r"\(",
+    "_CLOSE": r"\)",
+    "_LEFT": r"\[",
+    "_RIGHT": r"\]",
+    "OTHER": r".",
+}
+_TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATTERNS.items()))
+_STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\\\n]|""|\\.)*+\"""")
+# What follows the first word of `hold on` or `load -ascii x`, but not of `x = 1` or `x - 1`.
+_COMMAND_WORDS = re.compile(
+    rf"""[^\S\n]+(?=[\w'"*]|-+[^\W\d]|\.+/)(?!(?:\*|\./)[=\s])(?:{_STRING.pattern}|[^,;%#\n])*+"""
+)
+_TAKE_AN_EXPRESSION = ("if", "elseif", "while", "until", "for", "parfor", "switch", "case")
+_NOT_COMMANDS = (*_TAKE_AN_EXPRESSION, *KEYWORDS_BEFORE_A_STATEMENT, "function", "catch")
+
+
+def ends_a_value(token: Token) -> bool:
+    if token.type == "NAME":
+        return token not in _NOT_COMMANDS
+    return token.type in ("NUMBER", "STRING", "TRANSPOSE") or token in OPENERS.values()
+
+
+def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
+    """Each statement's tokens. The words of a command such as `hold on` are one token, WORDS."""
+    text = _without_block_comments(narrow(text).replace("−", "-"))
+    tokens: list[Token] = []
+    brackets: list[Token] = []
+    position, spaced, continued = 0, False, False
+    while match := _TOKEN.match(text, position):
+        kind, word = str(match.lastgroup), match[0]
+        in_row = bool(brackets) and brackets[-1] != "("
+        after_value = bool(tokens) and ends_a_value(tokens[-1])
+        if word == '"' or (word == "'" and (not after_value or (spaced and in_row))):
+            if not (string := _STRING.match(text, position)):
+                raise InputError(f"line {line}: a quote is not closed")
+            kind, word = "STRING", string[0]
+        position += len(word)
+        if kind == "COMMENT" and continued:
+            raise InputError(f"line {line}: a comment stands between ... and the rest of its line")
+        if kind in ("SPACE", "CONTINUATION", "COMMENT") or (
+            kind == "NEWLINE" and brackets and not in_row
+        ):
+            spaced, continued = True, kind == "CONTINUATION" or (continued and kind == "SPACE")
+            line += word.count("\n")
+            continue
+        if not brackets and kind in ("NEWLINE", "_COMMA", "_SEMICOLON"):
+            if tokens:
+                yield tokens
+            tokens = []
+        else:
+            if in_row and spaced and after_value and _starts_a_value(kind, word, text, position):
+                tokens.append(Token("_COMMA", ",", line=line))
+            tokens.append(Token("_SEMICOLON" if kind == "NEWLINE" else kind, word, line=line))
+            _match_brackets(tokens[-1], brackets)
+            if len(tokens) == 1 and word in KEYWORDS_BEFORE_A_STATEMENT:
+                yield tokens
+                tokens = []
+            may_be_a_command = len(tokens) == 1 and kind == "NAME" and word not in _NOT_COMMANDS
+            if may_be_a_command and (words := _COMMAND_WORDS.match(text, position)):
+                tokens.append(Token("WORDS", words[0].strip(), line=line))
+                position = words.end()
+        spaced = continued = False
+        line += kind == "NEWLINE"
+    if brackets:
+        raise InputError(f"line {brackets[-1].line}: {brackets[-1]} is not closed")
+    if tokens:
+        yield tokens
+
+
+def _starts_a_value(kind: str, word: str, text: str, after: int) -> bool:
+    if kind == "SIGN":
+        return not text[after : after + 1].isspace()
+    return kind in ("NUMBER", "NAME", "STRING") or word in OPENERS
+
+
+def _match_brackets(token: Token, brackets: list[Token]) -> None:
+    if token in OPENERS:
+        brackets.append(token)
+        if len(brackets) > MAX_NESTING:
+            raise InputError(f"line {token.line}: brackets nest past the limit of {MAX_NESTING}")
+    elif token in OPENERS.values() and (not brackets or OPENERS[brackets.pop()] != token):
+        raise InputError(f"line {token.line}: {token} closes no bracket")
+
+
+def _without_block_comments(text: str) -> str:
+    """Make each line from %{ to %} a plain comment, which keeps the numbers of the lines."""
+    lines, depth = text.split("\n"), 0
+    for index, line in enumerate(lines):
+        depth += line.strip() in ("%{", "#{")
+        if depth:
+            lines[index] = "%"
+            depth -= line.strip() in ("%}", "#}")
+    return "\n".join(lines)
