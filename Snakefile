@@ -1,31 +1,33 @@
-"""study → points (Dask, cache) → datasets → fits and tables → figures → report
+"""study → points (Dask, cache) → datasets → tables → figures → report
 
     snakemake --cores N [--configfile STUDY.yaml]
+
+Another workflow can use these rules as a module: see docs/workflow.md.
 """
 
-from singlq.pipeline.run import Run
+from singlq.pipeline import hooks, present, sweeps, tables
 
-this_run = Run(workflow, default_study=f"{workflow.basedir}/config/config.yaml")
-plan = this_run.plan
+this_run = hooks.open_run(workflow, config, workflow.snakefile)
+files = this_run.files
 
 
 rule all:
     input:
-        plan.receipt("upload" if "upload" in plan.receipts else "report"),
+        this_run.targets,
 
 
-include: "workflow/rules/compute.smk"
-include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/sweeps.smk"
+include: "workflow/rules/tables.smk"
 include: "workflow/rules/present.smk"
 
 
 onstart:
-    this_run.start()
+    hooks.start(this_run)
 
 
 onsuccess:
-    this_run.finished()
+    hooks.succeed(this_run)
 
 
 onerror:
-    this_run.failed()
+    hooks.fail(this_run)

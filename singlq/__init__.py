@@ -1,5 +1,7 @@
 """Singular linear-quadratic control: consistent initial conditions, and the arcs through them."""
 
+from typing import TYPE_CHECKING, Any
+
 from singlq.core.arcs.optimality import optimality
 from singlq.core.arcs.reduction import Reduced, reduce
 from singlq.core.arcs.regulator import regulator
@@ -19,8 +21,14 @@ from singlq.errors import (
     UnreliableWarning,
 )
 from singlq.io.load import load
+from singlq.snakefile import SNAKEFILE
+
+if TYPE_CHECKING:
+    from singlq.pipeline.direct import run
+    from singlq.pipeline.results import open_results
 
 __all__ = [
+    "SNAKEFILE",
     "InputError",
     "ManyArcsWarning",
     "NoArcError",
@@ -38,8 +46,27 @@ __all__ = [
     "load",
     "lqe",
     "lqr",
+    "open_results",
     "optimality",
     "reduce",
     "regulator",
+    "run",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The pipeline's libraries are loaded when it is first used."""
+    if name == "run":
+        from singlq.pipeline.direct import run
+
+        return run
+    if name == "open_results":
+        from singlq.pipeline.results import open_results
+
+        return open_results
+    raise AttributeError(f"module 'singlq' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -15,6 +15,6 @@ def scheduler(tmp_path_factory):
 @pytest.fixture(scope="session")
 def local_numbers(tmp_path_factory):
     """The small study's dataset, from a LocalCluster of two workers."""
-    study = write_study(tmp_path_factory.mktemp("local"))
+    study = write_study(tmp_path_factory.mktemp("local"), cluster={"class": "local"})
     do_stages(study, cores=2)
     return numbers_of(study)

@@ -18,6 +18,10 @@ def run(
         str | None, typer.Option(help="The address of a running Dask scheduler to use instead.")
     ] = None,
     output: Output = None,
+    recompute: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SWEEP", help="Compute this sweep's points again; may be repeated."),
+    ] = None,
 ) -> None:
     """Run a study, or go on with it: only missing points are computed."""
     from singlq.study.load import load_study
@@ -25,5 +29,8 @@ def run(
     loaded = load_study(study, output, scheduler)
 
     from singlq.pipeline.launch import launch
+    from singlq.pipeline.run import Run
 
-    launch(loaded, cores)
+    this_run = Run(loaded)
+    this_run.forget(recompute or [])
+    launch(this_run, cores)

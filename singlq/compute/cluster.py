@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import signal
+import sys
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from pathlib import Path
 
@@ -47,6 +49,7 @@ def connect(section: ClusterSection, cores: int, folder: Path) -> Iterator[Clien
             if section.scheduler or section.scheduler_file:
                 client = _join(section, folder)
             else:
+                stack.enter_context(_without_main_script())
                 with _deaf_to_interrupts():
                     cluster = start_cluster(section, cores, stack)
                 client = Client(cluster, set_as_default=False)
@@ -82,6 +85,18 @@ def _join(section: ClusterSection, folder: Path) -> Client:
         timeout=CONNECT_SECONDS,
         set_as_default=False,
     )
+
+
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A new process runs its parent's script again, unless that is a module named __main__.
+    Workers need nothing from it, and it may have no guard, or have come from standard input."""
+    main = sys.modules["__main__"]
+    before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = before
 
 
 @contextmanager

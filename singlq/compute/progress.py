@@ -18,8 +18,8 @@ def duration(seconds: float) -> str:
 
 
 class ProgressDisplay(AbstractContextManager["ProgressDisplay"]):
-    def __init__(self, total: int, cached: int):
-        self._total, self._cached = total, cached
+    def __init__(self, title: str, total: int, cached: int):
+        self._title, self._total, self._cached = title, total, cached
         self._started = time.monotonic()
         self._next_line = 0.0
         self._text = ""
@@ -43,7 +43,7 @@ class ProgressDisplay(AbstractContextManager["ProgressDisplay"]):
             parts.append("waiting for workers")
         elif computed:
             parts.append(f"{duration(worker_seconds_left / threads)} left")
-        self._text = ", ".join(parts)
+        self._text = f"{self._title}: " + ", ".join(parts)
         self._bar.update(self._task, completed=done, description=self._text)
         if self._bar.disable and now >= self._next_line:
             self._next_line = now + LINE_SECONDS

@@ -1,1 +1,1 @@
-"""What the Snakemake rules do, and how the workflow knows what is up to date."""
+"""The stages of a study, and the two ways to run them: by Snakemake, and from Python."""

@@ -4,38 +4,44 @@ from __future__ import annotations
 
 import logging
 
-from singlq.io.documents import read_yaml
-from singlq.pipeline.plan import Plan
-from singlq.study.fingerprint import PACKAGE
-from singlq.study.load import Study
-
-_JOB_FAILED = ("Error in rule", "Exiting because a job")
+from singlq.pipeline.present import where_to_look
+from singlq.pipeline.run import Run
+from singlq.snakefile import SNAKEFILE
 
 
-def launch(study: Study, cores: int | None) -> None:
-    """Run the Snakefile that the wheel carries or, in a checkout, the one at its top."""
-    plan = Plan(study)
-    if all(receipt.path.exists() for receipt in plan.receipts.values()):
-        print(f"Nothing to be done. {plan.where_to_look()}")
-        return
-    home = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
-    # The profile goes in as flags: as a profile it would be announced, even to a quiet run.
-    settings = read_yaml(home / "profiles" / "default" / "config.yaml") | {
-        "snakefile": home / "Snakefile",
-        "workflow-profile": "none",
-        "profile": "none",
-        "cores": cores or "all",
-        "quiet": "all",
-    }
+def launch(run: Run, cores: int | None) -> None:
+    """Run the Snakefile quietly, with the settings of profiles/default."""
+    from snakemake.api import SnakemakeApi
+    from snakemake.scheduling.greedy import SchedulerSettings
+    from snakemake.settings import types as settings
+    from snakemake.utils import available_cpu_count
 
-    from snakemake.cli import main as snakemake
-
-    from singlq.pipeline.run import Run
-
-    # A quiet Snakemake hides even its own errors. Those of a job, the run explains itself.
+    # A quiet Snakemake hides even its own errors. Some, the run explains better by itself.
     errors = logging.StreamHandler()
     errors.setLevel(logging.ERROR)
-    errors.addFilter(lambda record: not record.getMessage().startswith(_JOB_FAILED))
-    logging.getLogger("snakemake").addHandler(errors)
-    Run.given = plan
-    snakemake([f"--{key}" if v is True else f"--{key}={v}" for key, v in settings.items()])
+    errors.addFilter(lambda _: not (run.error or run.workers.stop.is_set()))
+    logger = logging.getLogger("snakemake")
+    logger.addHandler(errors)
+    output = settings.OutputSettings(quiet={settings.Quietness.ALL}, enable_file_logging=False)
+    with SnakemakeApi(output) as api:
+        try:
+            workflow = api.workflow(
+                settings.ResourceSettings(cores=cores or available_cpu_count()),
+                settings.ConfigSettings(config={"run": run}),
+                snakefile=SNAKEFILE,
+            )
+            workflow.dag(settings.DAGSettings(force_incomplete=True)).execute_workflow(
+                execution_settings=settings.ExecutionSettings(lock=False, use_threads=True),
+                scheduling_settings=settings.SchedulingSettings(scheduler="greedy"),
+                scheduler_settings=SchedulerSettings(),
+            )
+        except OSError:
+            raise
+        except Exception as error:
+            api.print_exception(error)
+            raise SystemExit(1) from None
+        finally:
+            logger.removeHandler(errors)
+            run.close()
+    if not run.started:
+        print(f"Nothing to be done. {where_to_look(run.study.results_url)}")

@@ -1,120 +1,216 @@
-"""One Snakemake run of a plan: its study, lock, signals, errors and last words."""
+"""One run of a study: its lock, its workers, and the log and checksums of each job."""
 
 from __future__ import annotations
 
-import gc
-import signal
 import sys
-from contextlib import suppress
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
-from snakemake.exceptions import SpawnedJobError
 
+from singlq.compute.missing import Tally
+from singlq.compute.workers import Workers
 from singlq.errors import InputError, SinglqError
-from singlq.pipeline.plan import Plan
-from singlq.pipeline.stages import summarise
-from singlq.store.storage import storage_errors
+from singlq.pipeline import state, sweeps, tables
+from singlq.pipeline.files import Files
+from singlq.store import upkeep
+from singlq.store.cache import Cache
+from singlq.store.storage import Folder, storage_errors
 from singlq.study.faults import nearest
-from singlq.study.load import Study, load_study
+from singlq.study.fingerprint import PACKAGE
+from singlq.study.load import Study
+from singlq.study.output import is_remote
 from singlq.study.secrets import redact
 
-SETTINGS = ("study", "output", "scheduler")  # what `snakemake --config` may set
+if TYPE_CHECKING:
+    from distributed import Client
+
+LOCK_SECONDS = 2  # long enough for a dry run to let go
+INTERRUPTED = "interrupted. The points done so far are stored; run the same command to go on"
 
 
-class _ExplainedFailure(SystemExit, SpawnedJobError):  # type: ignore[misc]
-    """Fails a job without a traceback: Snakemake wraps any other exception than the first base,
-    and prints any other than the second."""
+@contextmanager
+def locked(files: Files, name: str) -> Iterator[None]:
+    """A lock that the system frees however this process ends."""
+    lock = FileLock(files.lock, thread_local=False)
+    with storage_errors("write to", files.folder):
+        files.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=LOCK_SECONDS)
+        except Timeout:
+            busy = f"another run is writing to {name}; try again when it has ended"
+            raise SinglqError(busy) from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 class Run:
-    """The Snakefile's handle on a study. `singlq run` leaves its own plan in `given`."""
+    """What the jobs of one process share."""
 
-    given: Plan | None = None
+    def __init__(self, study: Study, client: Client | None = None):
+        self.study = study
+        self.files = Files.of(study.results_url)
+        self.datasets = [self.files.dataset(name) for name in study.sweeps]
+        self.remote = Folder(study.results_url) if is_remote(study.output) else None
+        self._results = [self.files.result(name) for name in tables.file_names()]
+        self._results += [self.files.figures, self.files.run, self.files.page]
+        self.targets = [*self.datasets, *self._results]
+        self.targets += [self.files.manifest] if self.remote else []
+        self.workers = Workers(study, client)
+        self.takes_lock = True  # a job in a process of its own runs under the main one's lock
+        self.error: str | None = None  # why a job has failed, if it is for the user to put right
+        self.started = 0  # when the first job could begin, by the clock of the disk
+        self._stale: set[str] = set()  # the sweeps that may yet need the workers
+        self._lock: ExitStack | None = None
+        self._refusal: SinglqError | None = None
+        # Jobs take turns: that bounds the memory, and matplotlib's settings are process-wide.
+        self._turn = threading.Lock()
 
-    def __init__(self, workflow: Any, default_study: str):
-        try:
-            self.plan = self.given or Plan(_study_of(workflow, Path(default_study)))
-        except SinglqError as error:
-            _fail(str(error))
-        # Snakemake would copy the study, cluster options and all, into its --report.
-        workflow.config.clear()
-        workflow.configfiles.clear()
-        self._lock = FileLock(self.plan.folder / ".lock")
-        self._error = "the workflow stopped; see above"
+    def __deepcopy__(self, memo: object) -> Run:
+        """Snakemake copies its config, in which `singlq run` hands over its run."""
+        return self
+
+    @property
+    def cache(self) -> Cache:
+        """A new view for each job, which counts the damage that it meets."""
+        return Cache(self.study.cache_url)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """All that decides the tables, the figures and the page, beside the datasets."""
+        patterns = ("analysis/*.*", "report/*.*", "pipeline/tables.py", "pipeline/present.py")
+        code = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
+        return self.study.resolved() | {"code": state.checksum(*code)}
+
+    def sweep_settings(self, name: str) -> dict[str, Any]:
+        return sweeps.settings_of(self.study.sweeps[name])
+
+    def lock(self) -> None:
+        if self._refusal:  # the jobs were chosen while another run was changing their files
+            raise self._refusal
+        if self.takes_lock and not self._lock:
+            stack = ExitStack()
+            stack.enter_context(locked(self.files, self.study.results_url))
+            self._lock = stack
 
     def start(self) -> None:
-        """Take a lock that the system frees however this process ends."""
-        folder = self.plan.folder
+        self.lock()
+        with storage_errors("write to", self.files.folder):
+            self.files.lock.touch()
+            self.started = self.files.lock.stat().st_mtime_ns
+        for line in self.study.accounts:
+            print(line, file=sys.stderr)
+
+    def forget(self, names: Sequence[str]) -> None:
+        """Drop these sweeps' points from the cache, so that they are computed again."""
+        known = self.study.sweeps
+        for name in names:
+            if name not in known:
+                raise InputError(f"there is no sweep {name!r} to recompute; {nearest(name, known)}")
+        for name in names:
+            self.lock()
+            upkeep.forget(known[name], self.cache)
+
+    def refresh(self) -> None:
+        """Write anew the settings of whatever is stale, before Snakemake looks at the files."""
+        files, self._stale = self.files, set(self.study.sweeps)
+        if not files.folder.exists():  # all is yet to be made, and a dry run leaves no trace
+            return
         try:
-            with storage_errors("write to", folder):
-                folder.mkdir(parents=True, exist_ok=True)
-                try:
-                    self._lock.acquire(timeout=1)
-                except Timeout:
-                    raise SinglqError(_busy(self.plan)) from None
-        except SinglqError as error:
-            _fail(str(error))
-        if any(receipt.is_overtaken() for receipt in self.plan.receipts.values()):
-            _fail(_busy(self.plan))
-        if kind := self.plan.study.cluster.kind:
-            from singlq.compute.managed import cluster_class
+            self.lock()
+        except SinglqError as error:  # a dry run or a report can do without the lock
+            self._refusal = error
+            return
+        with storage_errors("write to", files.folder):
+            for name, sweep in self.study.sweeps.items():
+                settings = self.sweep_settings(name)
+                if (
+                    state.holds_settings(files.settings(name), settings)
+                    and sweeps.has_all_points(sweep, self.cache, files.tally(name))
+                    and not state.any_damaged(files, [files.dataset(name)])
+                ):
+                    self._stale.remove(name)
+                else:
+                    state.write_settings(settings, files.settings(name))
+            if (
+                not state.holds_settings(files.study_settings, self.settings)
+                or state.any_damaged(files, self._results)
+                or not self._is_published()
+            ):
+                state.write_settings(self.settings, files.study_settings)
 
-            # Importing dask-jobqueue sets a signal handler, which a job's thread may not do.
-            with suppress(InputError):  # it counts only if there are points to compute
-                cluster_class(kind)
-        for number in signal.SIGINT, signal.SIGTERM:
-            signal.signal(number, self._interrupt)
-
-    def do(self, stage: str, cores: int) -> None:
+    def do(
+        self,
+        stage: Callable[..., object],
+        *inputs: object,
+        output: Iterable[str | Path],
+        log: Sequence[str | Path],
+    ) -> None:
+        """Call `stage` with its inputs and then the paths of its outputs."""
+        paths = [Path(path) for path in output]
         try:
-            with storage_errors("write to", self.plan.folder):
-                self.plan.do(stage, cores)
+            with self._turn, storage_errors("write to", self.files.folder):
+                self.lock()
+                if not all(path.is_relative_to(self.files.folder) for path in paths):
+                    raise InputError("a module's 'prefix' cannot move the results; set 'output'")
+                _logged(stage, [*inputs, *paths], Path(log[0]))
+                for path in paths:
+                    if path.parent == self.files.folder:
+                        state.note_checksum(self.files, path)
         except SinglqError as error:
-            self._error = str(error)
-            raise _ExplainedFailure from None
+            self.error = redact(str(error))
+            raise (InputError if isinstance(error, InputError) else SinglqError)(
+                self.error
+            ) from None
 
-    def failed(self) -> NoReturn:
-        if self.plan.stop.is_set():
-            _fail(
-                "interrupted. The points done so far are stored; run the same command to go on", 130
+    def compute_points(self, name: str, cores: int, path: Path) -> Tally:
+        """The workers start at the first missing point, and stop after the last stale sweep."""
+        try:
+            tally = sweeps.compute_points(
+                self.study.sweeps[name], self.cache, self.workers, cores, path
             )
-        _fail(self._error)
+        except BaseException:
+            self.workers.close()
+            raise
+        self._stale.discard(name)
+        if not self._stale:
+            self.workers.close()
+        return tally
 
-    def finished(self) -> None:
-        gc.freeze()  # at exit, collecting the libraries' objects would take a second
-        if self.plan.receipts["report"].path.exists():  # else an earlier stage was the target
-            lines, cautions = summarise(self.plan.folder)
-            print("", *lines, self.plan.where_to_look(), sep="\n", flush=True)
-            for caution in cautions:
-                print(f"warning: {caution}", file=sys.stderr)
-        if failed := self.plan.tally.failed:
-            total = self.plan.study.size
-            _fail(f"{failed:,} of {total:,} points failed; the variable 'status' says why")
+    def close(self) -> None:
+        try:
+            self.workers.close()
+        finally:
+            if self._lock:
+                self._lock.close()
+                self._lock = None
 
-    def _interrupt(self, *_: object) -> None:
-        if not self.plan.stop.is_set():  # a second signal must not cut the clean-up short
-            self.plan.stop.set()
-            raise KeyboardInterrupt
-
-
-def _study_of(workflow: Any, default: Path) -> Study:
-    """Read the study ourselves: Snakemake would merge it with the default, and misread 1e-6."""
-    settings = {key: str(value) for key, value in workflow.config_settings.config.items()}
-    for key in settings.keys() - set(SETTINGS):
-        raise InputError(f"--config: unknown key {key!r}; {nearest(key, SETTINGS)}")
-    files = [*workflow.overwrite_configfiles, *([settings["study"]] if "study" in settings else [])]
-    if len(files) > 1:
-        raise InputError("give one study file: studies are not merged")
-    path = Path(files[0]) if files else default
-    return load_study(path, settings.get("output"), settings.get("scheduler"))
+    def _is_published(self) -> bool:
+        sizes = state.read_json(self.files.manifest)
+        return not (self.remote and sizes) or sizes.items() <= self.remote.sizes().items()
 
 
-def _busy(plan: Plan) -> str:
-    return f"another run is writing to {plan.study.results_url}; try again when it has ended"
-
-
-def _fail(message: str, code: int = 1) -> NoReturn:
-    print(f"error: {redact(message)}", file=sys.stderr, flush=True)
-    raise SystemExit(code)
+def _logged(stage: Callable[..., object], arguments: list[object], log: Path) -> None:
+    log.parent.mkdir(parents=True, exist_ok=True)
+    started = time.monotonic()
+    with log.open("w", encoding="utf-8") as stream:
+        print(f"Started {stage.__name__} at {state.now()}.", file=stream, flush=True)
+        try:
+            outcome = stage(*arguments)
+        except SinglqError as error:
+            print(f"error: {redact(str(error))}", file=stream)
+            raise
+        except BaseException:
+            print(redact(traceback.format_exc()), file=stream)
+            raise
+        if outcome is not None:
+            print(outcome, file=stream)
+        print(f"Finished in {time.monotonic() - started:.2f} s.", file=stream)

@@ -6,14 +6,14 @@ from singlq.compute.progress import ProgressDisplay
 
 
 def show_progress():
-    with ProgressDisplay(total=1000, cached=100) as display:
+    with ProgressDisplay("a", total=1000, cached=100) as display:
         display.show(computed=200, failed=0, worker_seconds_left=150, threads=2)
 
 
 def test_plain_lines_without_a_terminal(capsys):
     show_progress()
     line = capsys.readouterr().err
-    assert line.startswith("300/1,000 points, 100 cached, ")
+    assert line.startswith("a: 300/1,000 points, 100 cached, ")
     assert line.endswith("/s, 0:01:15 left\n")
 
 

@@ -138,7 +138,7 @@ def test_s3(tmp_path, scheduler, local_numbers):
         output += run(*command, "--output", "s3://absent/out", cwd=tmp_path, env=env, code=1)
         assert "s3://absent/out/cache" in output
         written = [output.encode(), *files.cat("bucket", recursive=True, on_error="omit").values()]
-        written += [file.read_bytes() for file in tmp_path.glob(".snakemake/log/*")]
+        written += [file.read_bytes() for file in tmp_path.rglob("logs/*.log")]
         assert not [content for content in written if b"-4711" in content]
 
 

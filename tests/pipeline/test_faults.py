@@ -16,12 +16,14 @@ from singlq import SinglqError
 from tests.support.commands import CHECKOUT, background, group_of, run, wait_until
 from tests.support.servers import DaskServers
 from tests.support.studies import (
+    SMALL,
     SMALL_POINTS,
     blocks_of,
     counts_of,
     do_stages,
     numbers_of,
     results_of,
+    run_workflow,
     write_study,
     write_troubled_study,
 )
@@ -145,13 +147,15 @@ def flip_a_bit(path):
 @pytest.mark.parametrize("harm", [truncate, flip_a_bit, os.remove])
 def test_harm_to_a_block_or_a_chunk_is_noticed(tmp_path, scheduler, local_numbers, harm):
     study = write_study(tmp_path)
-    do_stages(study, scheduler)
+    run_workflow(study, scheduler)
     block = blocks_of(study)[0]
     harm(block)
-    assert do_stages(study, scheduler).tally.computed == int(block.name.split("-")[0])
+    run_workflow(study, scheduler)
+    assert counts_of(study)[0] == int(block.name.split("-")[0])
 
     harm(next(p for p in (results_of(study) / "a.zarr" / "steps" / "c").rglob("*") if p.is_file()))
-    assert do_stages(study, scheduler).tally.computed == 0
+    run_workflow(study, scheduler)
+    assert counts_of(study) == (0, SMALL_POINTS, 0)
     assert numbers_of(study).identical(local_numbers)
 
 
@@ -160,7 +164,7 @@ def test_a_run_that_stops_after_its_points_leaves_the_rest_to_do(tmp_path, sched
     do_stages(study, scheduler)
     (tmp_path / "mended").touch()
     do_stages(study, scheduler, last="points")
-    do_stages(study, scheduler)
+    run_workflow(study, scheduler)
     assert (numbers_of(study).status == "ok").all()
 
 
@@ -204,6 +208,7 @@ def test_a_lost_scheduler(tmp_path, scheduler):
             assert p.wait(90) == 1
     assert "lost the connection to the Dask scheduler" in p.log.read_text()
     assert "Traceback" not in p.log.read_text()
+    assert "lost the connection" in (results_of(study) / "logs/compute_points-a.log").read_text()
     (tmp_path / "hurry").touch()
     assert do_stages(study, scheduler).tally.cached > 0
 
@@ -213,3 +218,13 @@ def test_a_scheduler_that_never_gets_a_worker(tmp_path):
         study = write_study(tmp_path, cluster={"scheduler": servers.address, "wait": 1})
         with pytest.raises(SinglqError, match="no worker for 1 s"):
             do_stages(study)
+
+
+def test_a_run_that_gets_no_point_leaves_the_earlier_results(tmp_path, local_numbers, capsys):
+    run_workflow(study := write_study(tmp_path))
+    write_study(tmp_path, SMALL | {"seeds": 4}, cluster={"class": "absent.Cluster"})
+    with pytest.raises(SystemExit, match="1"):
+        run_workflow(study)
+    assert capsys.readouterr().err.count("cannot load absent.Cluster") == 1
+    assert numbers_of(study).identical(local_numbers)
+    assert (results_of(study) / "report.html").exists()

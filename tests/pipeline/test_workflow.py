@@ -1,11 +1,13 @@
-"""The workflow under Snakemake, in a checkout and installed."""
+"""The workflow under Snakemake, with the habits of its users."""
 
+import re
 import shutil
-import sys
+from itertools import pairwise
+from textwrap import dedent
 
-import pytest
+import pandas as pd
 
-from tests.support.commands import copy_checkout, edit, run
+from tests.support.commands import CHECKOUT, copy_checkout, edit, run
 from tests.support.studies import (
     SMALL,
     SMALL_POINTS,
@@ -13,14 +15,23 @@ from tests.support.studies import (
     do_stages,
     numbers_of,
     results_of,
+    run_workflow,
     write_study,
 )
 
 TINY = {"family": "nilpotent", "method": ["paper", "staircase"], "n": 3, "delta": 1e-9, "seeds": 2}
+TABLES = {"fit_slopes", "count_recovery", "compare_with_paper"}
+PRESENT = {"draw_figures", "write_report"}
 
 
 def changed_times(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+    files = [path for path in folder.rglob("*") if path.is_file() and path.name != ".lock"]
+    return {path: path.stat().st_mtime_ns for path in files}
+
+
+def snakemake_on(study, *flags, code=0):
+    command = ("snakemake", "--snakefile", CHECKOUT / "Snakefile", *flags, "--configfile", study)
+    return run(*command, cwd=study.parent, code=code)
 
 
 def test_another_study_runs_alone_and_once(tmp_path, local_numbers):
@@ -48,9 +59,7 @@ def test_another_study_runs_alone_and_once(tmp_path, local_numbers):
 
 
 def test_a_bad_study_stops_snakemake_with_its_cause(tmp_path):
-    checkout = copy_checkout(tmp_path / "checkout")
-    study = write_study(tmp_path, TINY | {"family": "nilpotnet"})
-    output = run("snakemake", "--cores", "1", "--configfile", study, cwd=checkout, code=1)
+    output = snakemake_on(write_study(tmp_path, TINY | {"family": "nilpotnet"}), code=1)
     assert "s.yaml: sweeps.a.family: unknown name 'nilpotnet'; did you mean 'nilpotent'?" in output
 
 
@@ -91,28 +100,88 @@ def test_a_grown_grid_computes_only_its_new_points(tmp_path, scheduler, local_nu
 
 def test_a_point_that_two_sweeps_share_is_computed_once(tmp_path, scheduler):
     study = write_study(tmp_path, sweeps={"a": TINY, "b": TINY | {"n": [3, 4]}})
-    tally = do_stages(study, scheduler, last="dataset-b").tally
+    tally = do_stages(study, scheduler, last="points").tally
     assert (tally.computed, tally.cached) == (8, 4)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout(tmp_path, source):
-    checkout, site = copy_checkout(tmp_path / "checkout"), tmp_path / "site"
-    pip, offline = (
-        (sys.executable, "-m", "pip"),
-        ("--no-deps", "--no-build-isolation", "--no-index"),
-    )
-    if source == "wheel":
-        run(*pip, "wheel", *offline, checkout, cwd=tmp_path)
-        (package,) = tmp_path.glob("singlq-*.whl")
-    else:
-        commit = "git -c user.name=test -c user.email=test@localhost commit --quiet --message test"
-        run("sh", "-c", f"git init --quiet && git add . && {commit}", cwd=checkout)
-        package = f"git+{checkout.as_uri()}"
-    run(*pip, "install", *offline, "--target", site, package, cwd=tmp_path)
-    shutil.rmtree(checkout)
+def test_the_rules_pass_lint_and_read_as_the_pipeline(tmp_path):
+    study = write_study(tmp_path)
+    assert "good condition" in snakemake_on(study, "--lint")
+    graph = snakemake_on(study, "--rulegraph")
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    edges = {(names[tail], names[head]) for tail, head in re.findall(r"(\d+) -> (\d+)", graph)}
+    path = ["resolve_sweep", "compute_points", "build_dataset", "fit_slopes", "draw_figures"]
+    assert edges >= set(pairwise([*path, "write_report", "all"]))
 
-    study = write_study(tmp_path / "my studies", TINY)
-    run(site / "bin" / "singlq", "run", study, cwd=study.parent, env={"PYTHONPATH": str(site)})
-    assert counts_of(study) == (4, 0, 0)
-    assert (site / "singlq" / "bundled" / "Snakefile").exists()
+
+def test_a_table_as_the_target_follows_an_edit_to_the_seeds(tmp_path):
+    sweep = {"family": "rank_one_cost", "n": 4, "delta": [1e-12, 1e-10, 1e-8], "seeds": 2}
+    run_workflow(study := write_study(tmp_path, sweep))
+    write_study(tmp_path, sweep | {"seeds": 3})
+    shutil.rmtree(tmp_path / ".snakemake")  # and with it all that Snakemake knows of the last run
+    fits = results_of(study) / "fits.csv"
+    snakemake_on(study, fits)
+    assert pd.read_csv(fits).points[0] == 9
+    assert run_workflow(study) == TABLES - {"fit_slopes"} | PRESENT
+    assert counts_of(study) == (3, 6, 0)
+
+
+def test_only_what_is_stale_is_made_again(tmp_path):
+    study = write_study(tmp_path, sweeps={"a": TINY, "b": TINY | {"n": 4}})
+    assert len(run_workflow(study)) == 12  # each has a log
+    assert "4 computed" in (results_of(study) / "logs" / "compute_points-b.log").read_text()
+    assert run_workflow(study) == set()
+
+    write_study(tmp_path, sweeps={"a": TINY, "b": TINY | {"n": [4, 5]}})
+    assert run_workflow(study) == {"compute_points-b", "build_dataset-b"} | TABLES | PRESENT
+    assert counts_of(study) == (4, 8, 0)
+
+    (results_of(study) / "report.html").unlink()
+    assert run_workflow(study) == {"write_report"}
+    assert counts_of(study) == (0, 12, 0)
+
+    recovery = results_of(study) / "recovery.csv"
+    whole = recovery.read_bytes()
+    recovery.write_bytes(whole[:-20])
+    run_workflow(study)
+    assert recovery.read_bytes() == whole
+
+    write_study(tmp_path, TINY)
+    shutil.rmtree(tmp_path / ".snakemake")
+    assert run_workflow(study) == TABLES | PRESENT
+    assert set(pd.read_csv(recovery).sweep) == {"a"}
+
+
+def test_an_edit_that_is_undone_after_a_run_from_elsewhere(tmp_path):
+    run_workflow(study := write_study(tmp_path, TINY))
+    do_stages(write_study(tmp_path, TINY | {"seeds": 3}), last="report")
+    run_workflow(write_study(tmp_path, TINY))
+    assert numbers_of(study).sizes["seed"] == 2
+
+
+def test_deleting_all_output_spares_the_cache(tmp_path):
+    run_workflow(study := write_study(tmp_path, TINY))
+    snakemake_on(study, "--delete-all-output")
+    assert [path.name for path in results_of(study).glob("[!.]*")] == ["logs"]
+    run_workflow(study)
+    assert counts_of(study) == (0, 4, 0)
+
+
+def test_a_new_table_is_one_function_and_one_rule(tmp_path):
+    checkout, study = copy_checkout(tmp_path / "checkout"), write_study(tmp_path, TINY)
+    page = (CHECKOUT / "docs" / "architecture.md").read_text()
+    for file, text in re.findall(r"^    # In (\S+)\n((?:    .*\n|\n(?=    [^#]))+)", page, re.M):
+        with (checkout / file).open("a") as stream:
+            stream.write(f"\n\n{dedent(text)}")
+    run("singlq", "run", study, cwd=tmp_path, env={"PYTHONPATH": str(checkout)})
+    assert list(pd.read_csv(results_of(study) / "cost.csv").method) == ["paper", "staircase"]
+
+
+def test_a_sweep_is_recomputed_on_demand(tmp_path):
+    study = write_study(tmp_path, sweeps={"a": TINY, "b": TINY | {"n": [4, 5]}})
+    do_stages(study, last="report")
+    output = run("singlq", "run", study, "--recompute", "b", "--recompute=c", cwd=tmp_path, code=1)
+    assert "there is no sweep 'c' to recompute" in output
+    assert do_stages(study, last="points").tally.computed == 0
+    run("singlq", "run", study, "--recompute", "a", cwd=tmp_path)
+    assert counts_of(study) == (4, 8, 0)

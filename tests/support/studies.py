@@ -1,14 +1,22 @@
 """Small studies, and what they leave behind."""
 
 import json
+import os
 import shutil
+import signal
+import sys
 import warnings
+from contextlib import chdir, closing
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import xarray as xr
 import yaml
 
-from singlq.pipeline.plan import Plan
+from singlq.pipeline import direct
+from singlq.pipeline.launch import launch
+from singlq.pipeline.run import Run
 from singlq.study.load import load_study
 
 SMALL = {
@@ -40,14 +48,31 @@ def write_troubled_study(folder, function, seeds=8, delta=(1e-10, 1e-8), **secti
 
 
 def do_stages(path, scheduler=None, last="dataset-a", cores=1):
-    """Do what the workflow would, up to the stage `last`, without the seconds that it takes to
-    start. Return the plan."""
-    plan = Plan(load_study(path, scheduler=scheduler))
-    order = list(plan.receipts)
-    for stage in order[: order.index(last) + 1]:
-        if not plan.receipts[stage].path.exists():
-            plan.do(stage, cores)
-    return plan
+    """Do the stages up to `last`, which is "points", "dataset-a" or "report", as `singlq.run`
+    does. Return the study, and the tally of its points."""
+    with closing(Run(load_study(path, scheduler=scheduler))) as run:
+        tally = direct.compute_points(run, cores)
+        if last != "points":
+            direct.build_datasets(run)
+        if last == "report":
+            direct.present_results(run)
+    return SimpleNamespace(study=run.study, tally=tally)
+
+
+def run_workflow(path, scheduler=None):
+    """Let Snakemake choose and run the jobs, as `singlq run` does, but without the seconds that
+    a new process takes. Return the names of the jobs that ran."""
+    before = {log: log.read_text() for log in results_of(path).glob("logs/*")}
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        # Snakemake changes the environment and the import path.
+        with chdir(path.parent), patch.dict(os.environ), patch.object(sys, "path", [*sys.path]):
+            launch(Run(load_study(path, scheduler=scheduler)), cores=1)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    logs = results_of(path).glob("logs/*")
+    return {log.stem for log in logs if log.read_text() != before.get(log)}
 
 
 def results_of(study):

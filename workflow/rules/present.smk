@@ -1,34 +1,38 @@
 rule draw_figures:
     input:
-        plan.inputs("figures"),
+        datasets=this_run.datasets,
+        fits=files.result("fits.csv"),
     output:
-        plan.receipt("figures"),
-        report(directory(plan.file("figures")), patterns=["{figure}.svg"], category="Figures"),
-    threads: workflow.cores
+        report(directory(files.figures), patterns=["{figure}.svg"], category="Figures"),
+    log:
+        files.log("draw_figures"),
     run:
-        this_run.do("figures", threads)
+        this_run.do(present.draw_figures, input.datasets, input.fits, output=output, log=log)
 
 
 rule write_report:
+    """Record the run, and write the page."""
     input:
-        plan.inputs("report"),
+        files.figures,
+        [files.result(name) for name in tables.file_names()],
     output:
-        plan.receipt("report"),
-        plan.file("run.json"),
-        report(plan.file("report.html"), category="Report"),
-    threads: workflow.cores
+        files.run,
+        report(files.page, category="Report"),
+    log:
+        files.log("write_report"),
     run:
-        this_run.do("report", threads)
+        this_run.do(present.write_report, this_run.study, files, output=output, log=log)
 
 
-if "upload" in plan.receipts:
+if this_run.remote:
 
-    rule upload_results:
-        """Copy the results to an output that is a URL."""
+    rule publish_results:
+        """Copy the results to an output that is a URL, and list what was copied."""
         input:
-            plan.inputs("upload"),
+            files.page,
         output:
-            plan.receipt("upload"),
-        threads: workflow.cores
+            files.manifest,
+        log:
+            files.log("publish_results"),
         run:
-            this_run.do("upload", threads)
+            this_run.do(present.publish_results, files, this_run.remote, output=output, log=log)

@@ -1,0 +1,67 @@
+"""The stages that make tables. Each takes the datasets and the paths to write.
+
+They import their libraries themselves, so that a run with nothing to do is quick.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from singlq.analysis.ensemble import Ensemble
+
+Datasets = Sequence[str | Path]
+Stage = Callable[..., None]
+
+STAGES: dict[Stage, tuple[str, ...]] = {}
+
+
+def writes(*names: str) -> Callable[[Stage], Stage]:
+    """Make a stage's files part of every study, and of what `singlq report` makes."""
+
+    def enter(stage: Stage) -> Stage:
+        STAGES[stage] = names
+        return stage
+
+    return enter
+
+
+def file_names() -> list[str]:
+    return [name for names in STAGES.values() for name in names]
+
+
+def ensembles_in(datasets: Datasets) -> Iterator[Ensemble]:
+    from singlq.analysis.ensemble import ensembles
+    from singlq.store.dataset import open_dataset
+
+    return ensembles(open_dataset(Path(path)) for path in datasets)
+
+
+@writes("fits.csv")
+def fit_slopes(datasets: Datasets, fits: Path) -> None:
+    from singlq.analysis.fits import fit_table
+    from singlq.analysis.tables import write_table
+
+    write_table(fits, map(fit_table, ensembles_in(datasets)))
+
+
+@writes("recovery.csv", "breakdown.csv", "safe_tol.csv")
+def count_recovery(datasets: Datasets, recovery: Path, breakdown: Path, safe_tol: Path) -> None:
+    from singlq.analysis.recovery import breakdown_table, recovery_table, safe_tol_table
+    from singlq.analysis.tables import write_table
+
+    write_table(recovery, map(recovery_table, ensembles_in(datasets)))
+    write_table(breakdown, map(breakdown_table, ensembles_in(datasets)))
+    write_table(safe_tol, map(safe_tol_table, ensembles_in(datasets)))
+
+
+@writes("paper_rows.csv", "paper_slopes.csv")
+def compare_with_paper(datasets: Datasets, paper_rows: Path, paper_slopes: Path) -> None:
+    from singlq.analysis.paper import compare
+    from singlq.analysis.tables import write_table
+
+    rows, slopes = compare(ensembles_in(datasets))
+    write_table(paper_rows, [rows])
+    write_table(paper_slopes, [slopes])
