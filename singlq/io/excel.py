@@ -146,6 +146,13 @@ def _labelled(
                 "name. Write each matrix without gaps, beside or below its name; or give each a "
                 "sheet of its own"
             )
+    for (row, column), block in blocks.items():
+        width = len({place for place in block if place[0] == row}) + 1
+        if width > 1 and all((row - 1, column + i) in taken for i in range(width)):
+            raise InputError(
+                f"sheet {title}: {labels[row, column]} in {get_column_letter(column)}{row} could "
+                "be an entry or a name. Write a number there, or leave an empty row above it"
+            )
     return [
         Variable((title, labels[place]), _table_or_fault(title, block))
         for place, block in blocks.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import struct
 import warnings
 from functools import partial
 from pathlib import Path
@@ -35,6 +35,7 @@ def read_variables(path: Path) -> list[Variable]:
     text = start.replace(b"\0", b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not start.startswith(b"MATLAB") and octave.is_octave_text(text.decode("ascii", "ignore")):
         return flatten(octave.parse_variables(read_text(path)))
+    _check_whole(path, start)
     return flatten(_read_classic(path))
 
 
@@ -59,11 +60,20 @@ def _read_classic(path: Path) -> dict[str, Any]:
         )
         for name, shape, kind in listed
     }
-    # Reading the last variable shows that the file was not cut short, losing others after it.
-    last = [name for name, shape, _ in listed[-1:] if math.prod(shape) <= 1_000_000]
-    return variables | load(
-        [name for name, _, kind in listed if kind in ("struct", "object")] + last
-    )
+    return variables | load([name for name, _, kind in listed if kind in ("struct", "object")])
+
+
+def _check_whole(path: Path, start: bytes) -> None:
+    """scipy skips a variable that is cut short, and so would miss those that came after it."""
+    order = {b"IM": "<", b"MI": ">"}.get(start[126:128])
+    if order and start.startswith(b"MATLAB"):
+        with path.open("rb") as stream:
+            position, size = 128, path.stat().st_size
+            while position + 8 <= size:
+                stream.seek(position)
+                position += 8 + struct.unpack(f"{order}II", stream.read(8))[1]
+        if position > size:
+            raise InputError("the file is cut short")
 
 
 def _plain(value: Any) -> Any:

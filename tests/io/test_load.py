@@ -218,6 +218,14 @@ def test_a_file_cut_short_anywhere_is_an_input_error(tmp_path, suffix):
             load(path)
 
 
+def test_a_mat_file_cut_before_its_r_is_not_a_singular_problem(tmp_path):
+    path = tmp_path / "p.mat"
+    scipy.io.savemat(path, {"A": 0, "B": 1, "Q": 1, "log": np.ones(1000), "R": 1})
+    path.write_bytes(path.read_bytes()[:2000])
+    with pytest.raises(InputError, match="cut short"):
+        load(path)
+
+
 @needs_shared
 @pytest.mark.parametrize("file", ["building", "heat", "pde", "cdplayer", "MRdemo2M"])
 def test_files_as_matlab_really_saved_them(file):

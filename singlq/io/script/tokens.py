@@ -24,7 +24,7 @@ _PATTERNS = {
     "COMMENT": r"[%#][^\n]*",
     "NEWLINE": r"\n",
     # The point of 1.*x belongs to the operator. Letters after the digits, as in 2i, stay with them.
-    "NUMBER": r"(?:[0-9]+(?:\.(?![*/\\^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?\w*",
+    "NUMBER": r"(?:[0-9]+(?:\.(?![*/\\^'])[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?\w*",
     "NAME": r"[^\W\d]\w*(?:\.[^\W\d]\w*)*",
     "COMPARISON": r"[=~!<>]=",
     "UPDATE": r"(?:\.?[*/\\^]|[-+|&])=",
