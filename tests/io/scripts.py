@@ -43,7 +43,7 @@ def square(rng, depth):
         [
             f"{x} {rng.choice(['+', '-', '*', '.*'])} {y}",
             rng.choice([f"{x}'", f"{x}.'", f"-{x}", f"({x})^2", f"{x}.^2", f"{x}^2'"]),
-            rng.choice([f"M\\{x}", f"{x}/M", f"{x} + v", f"2.*{x}", f"{entry(rng, 1)}*{x}"]),
+            rng.choice([f"M\\{x}", f"{x}/M", f"(M + v).*{x}", f"2.*{x}", f"{entry(rng, 1)}*{x}"]),
         ]
     )
 
