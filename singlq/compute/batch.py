@@ -10,15 +10,17 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from singlq.compute.kernel import Draw
+from singlq.compute.blame import failure_status
+from singlq.compute.kernel import Kernel
 from singlq.core.matrices import Array
 from singlq.families.family import Family
 from singlq.store.points import COORDINATES, OK, Points
 from singlq.study.fingerprint import fingerprints
-from singlq.study.secrets import redact
 
 # A batch that was sized on a wrong guess hands the rest back, so a kill loses only seconds.
 TIME_LIMIT = 2.0
+# It looks at the clock between parts, which are sized to take no longer than this.
+PART_SECONDS = 1.0
 
 
 @dataclass
@@ -62,21 +64,28 @@ def run_batch(family: Family, batch: Batch, expected_code: dict[str, str]) -> Po
     _blas().limit(limits=1)
     _reuse_freed_memory()
     points = Points.unmeasured(batch.coordinates, OK)
-    values = points.table[len(COORDINATES) :]
-    draw, drawn_seed = None, None
+    sizes, delta, tol, seeds = batch.coordinates
+    kernel = Kernel(family, batch.noise, int(sizes[0]))
     started = last = time.perf_counter()
-    for index, (n, delta, tol, seed) in enumerate(batch.coordinates.T.tolist()):
-        try:
-            if draw is None or seed != drawn_seed:
-                draw = None  # frees the last draw before the next is made
-                draw, drawn_seed = Draw(family, batch.noise, int(n), int(seed)), seed
-            measures = draw.measure(batch.methods[index], delta, tol)
-            if np.isnan(measures[0]):
-                raise FloatingPointError("the angle is not a number")
-            values[:, index] = (*measures, time.perf_counter() - last)
-        except (Exception, SystemExit) as error:
-            points.status[index] = redact(f"failed: {type(error).__name__}: {error}")[:300]
-        last = time.perf_counter()
-        if last - started > TIME_LIMIT:
-            return points[: index + 1]
-    return points
+    # The first point comes alone, to show what a point costs.
+    start, end = 0, 1
+    while start < len(points) and last - started < TIME_LIMIT:
+        part = slice(start, end)
+        values, errors = kernel.measure(batch.methods[part], delta[part], tol[part], seeds[part])
+        now = time.perf_counter()
+        seconds, last = (now - last) / (end - start), now
+        points.table[len(COORDINATES) : -1, part] = values
+        points.table[-1, part] = np.where(np.isnan(values[0]), np.nan, seconds)
+        for positions, error in errors:
+            points.status[start + positions] = failure_status(error)
+        start, end = end, _next_end(seeds, end, int(PART_SECONDS / seconds), kernel.most_seeds)
+    return points[:start]
+
+
+def _next_end(seeds: Array, start: int, most_points: int, most_seeds: int) -> int:
+    """Where the part that begins at `start` ends: between two seeds, if it has several."""
+    end = min(len(seeds), start + max(1, most_points))
+    changes = start + 1 + np.flatnonzero(np.diff(seeds[start : end + 1]))
+    if len(changes) == 0 or (end == len(seeds) and len(changes) < most_seeds):
+        return end
+    return int(changes[:most_seeds][-1])

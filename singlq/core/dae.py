@@ -8,8 +8,9 @@ import numpy as np
 
 from singlq.core.matrices import Array, dense, finite_floats, real_entries, scaled, shaped
 from singlq.core.methods import check_tolerance, warn_if_unreliable
+from singlq.core.stacks import Pick, take
 from singlq.core.staircase.balance import ROUNDING_LEVEL, balance_pencil
-from singlq.core.staircase.method import climb
+from singlq.core.staircase.method import climb_alone
 from singlq.core.staircase.system import Arithmetic
 from singlq.core.structure import Chain, first_difference
 
@@ -48,9 +49,10 @@ def dae_structure(E: Any, F: Any, tol: float | None = None) -> Chain:
 
 def _chain(E: Array, F: Array, tol: float | None) -> Chain:
     of_E, of_F, columns = balance_pencil(E, F, tol or ROUNDING_LEVEL)
-    stairs, doubt = climb(_Velocities(scaled(E, of_E, columns), scaled(F, of_F, columns)), tol)
+    system = _Velocities(scaled(E, of_E, columns)[None], scaled(F, of_F, columns)[None])
+    stairs, doubt = climb_alone(system, tol)
     codims = sorted({on_x_alone for on_x_alone, _ in stairs.counts} - {0})
-    return Chain(stairs.without_u, np.exp2(columns), codims, stairs.margin, doubt)
+    return Chain(stairs.without_u[0], np.exp2(columns), codims, stairs.margin[0], doubt)
 
 
 class _Velocities:
@@ -58,6 +60,12 @@ class _Velocities:
 
     def __init__(self, E: Array, F: Array):
         self._E, self._F = E, F
+
+    def __len__(self) -> int:
+        return len(self._E)
+
+    def take(self, pick: Pick) -> _Velocities:
+        return _Velocities(take(self._E, pick), take(self._F, pick))
 
     def first_z(self, arithmetic: Arithmetic) -> Array:
         return arithmetic.rows(self._F)
@@ -71,5 +79,5 @@ class _Velocities:
     def next_u(self, z: Array, arithmetic: Arithmetic) -> Array:
         return z
 
-    def norm_bound(self) -> float:
-        return 1.0
+    def norm_bound(self) -> Array:
+        return np.ones(len(self))

@@ -1,4 +1,7 @@
-"""Checks on a single matrix, and the few operations that dense and sparse ones spell apart."""
+"""Checks on a single matrix, and the few operations that dense and sparse ones spell apart.
+
+Where a shape is written (..., rows, columns), a dense argument may be a stack of matrices.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +20,7 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # an Array or a scipy.sparse.csr_array
 
 EPS = float(np.finfo(float).eps)
+SPARSE_SIZE = 150  # a smaller square matrix is quicker dense, however many zeros it has
 
 
 def real_entries(name: str, value: Any) -> Matrix:
@@ -119,49 +123,81 @@ def with_values(matrix: Matrix, values: Array) -> Matrix:
     return values
 
 
+def largest_entries(matrix: Matrix) -> Array:
+    """The largest magnitude in each matrix of (..., rows, columns)."""
+    if sparse.issparse(matrix):
+        return np.asarray(largest(matrix))
+    return maxima(np.abs(matrix).reshape(*matrix.shape[:-2], -1))
+
+
+def maxima(sizes: Array) -> Array:
+    """The maxima of sizes ≥ 0 along the last axis."""
+    if sizes.shape[-1] == 1:
+        return sizes[..., 0]
+    if sizes.shape[-1] < 48:  # NumPy is slow to reduce many short rows
+        return np.asarray(sizes.T.copy().max(axis=0, initial=0).T)
+    return np.asarray(sizes.max(axis=-1))
+
+
 def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
-    """Return diag(2^rows) · matrix · diag(2^columns), which does not round."""
+    """diag(2^rows) · matrix · diag(2^columns), of (..., rows, columns). It does not round."""
     if not rows.any() and not columns.any():
         return matrix
     if sparse.issparse(matrix):
-        exponents = np.repeat(rows, np.diff(matrix.indptr)) + columns[matrix.indices]
-        return with_values(matrix, np.ldexp(matrix.data, exponents))
-    if np.abs(rows).max(initial=0) + np.abs(columns).max(initial=0) < 300:
-        product = matrix * np.exp2(columns)  # several times faster than ldexp
-        product *= np.exp2(rows)[:, None]
-        return product
-    return np.ldexp(matrix, rows[:, None] + columns)
+        by_row = np.repeat(rows.ravel(), np.diff(matrix.indptr))
+        return with_values(matrix, np.ldexp(matrix.data, by_row + columns.ravel()[matrix.indices]))
+    if np.abs(rows).max(initial=0) + np.abs(columns).max(initial=0) < 1000:
+        # This is several times faster than ldexp, and has the same bits.
+        factors = np.einsum("...i,...j->...ij", _power_of_two(rows), _power_of_two(columns))
+        factors *= matrix
+        return factors
+    return np.ldexp(matrix, rows[..., :, None] + columns[..., None, :], order="C")
+
+
+def _power_of_two(exponents: Array) -> Array:
+    return ((exponents.astype(np.int64, copy=False) + 1023) << 52).view(float)
 
 
 def column_norms(matrix: Matrix) -> Array:
-    """Euclidean norms of the columns, safe from overflow and underflow."""
+    """Euclidean norms of the columns of (..., rows, columns), safe from overflow and underflow."""
+    if not sparse.issparse(matrix):
+        return row_norms(matrix.mT)
     with np.errstate(over="ignore"):
-        if sparse.issparse(matrix):
-            norms = np.sqrt(np.ones(matrix.shape[0]) @ with_values(matrix, matrix.data**2))
-        else:
-            norms = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
-    unsafe = (norms < 1e-140) | (norms > 1e140)
-    if unsafe.any():
-        part = abs(matrix[:, unsafe])
-        sizes = dense(part.max(axis=0)).ravel() if part.shape[0] else 0
-        # At such extremes the largest entry stands in for the norm.
-        norms[unsafe] = sizes
+        norms = np.sqrt(np.ones(matrix.shape[0]) @ with_values(matrix, matrix.data**2))
+    if (unsafe := _is_unsafe(norms)).any() and matrix.shape[0]:
+        norms[unsafe] = dense(abs(matrix[:, unsafe]).max(axis=0)).ravel()
     return np.asarray(norms)
 
 
-def norm_bound(matrix: Matrix) -> float:
-    """A cheap upper bound on the 2-norm."""
+def row_norms(matrix: Array) -> Array:
+    """The same for the rows of a dense matrix."""
+    if matrix.shape[-1] == 1:
+        return np.asarray(np.abs(matrix[..., 0]))
+    norms = np.sqrt(np.einsum("...ij,...ij->...i", matrix, matrix))
+    if (unsafe := _is_unsafe(norms)).any():
+        norms[unsafe] = maxima(np.abs(matrix[unsafe]))
+    return np.asarray(norms)
+
+
+def _is_unsafe(norms: Array) -> Array:
+    """At such extremes the largest entry stands in for the norm."""
+    return np.asarray((norms < 1e-140) | (norms > 1e140))
+
+
+def norm_bound(matrix: Matrix) -> Array:
+    """A cheap upper bound on the 2-norm of each matrix of (..., rows, columns)."""
     if not sparse.issparse(matrix):
-        return float(np.linalg.norm(matrix))
+        flat = matrix.reshape(*matrix.shape[:-2], -1)
+        return np.asarray(np.sqrt(np.vecdot(flat, flat)))
     sizes = with_values(matrix, np.abs(matrix.data))
     rows, columns = sizes @ np.ones(matrix.shape[1]), np.ones(matrix.shape[0]) @ sizes
-    return float(np.sqrt(rows.max(initial=0) * columns.max(initial=0)))
+    return np.asarray(np.sqrt(rows.max(initial=0) * columns.max(initial=0)))
 
 
 def compact(matrix: Matrix) -> Matrix:
     """Store a large matrix that is mostly zeros as sparse, and a small one as dense."""
     rows, columns = matrix.shape
-    if rows * columns < 150**2:
+    if rows * columns < SPARSE_SIZE**2:
         return dense(matrix)
     if sparse.issparse(matrix):
         return matrix

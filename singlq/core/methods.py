@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from singlq.core.exact import solve_exact
-from singlq.core.paper import solve_paper
-from singlq.core.plant_pencil import solve_plant
+from singlq.core.matrices import Array
+from singlq.core.paper import recursions, solve_paper
+from singlq.core.plant_pencil import examine_stack, solve_plant
 from singlq.core.problem import Problem
-from singlq.core.staircase.method import solve_staircase
-from singlq.core.structure import Chain, Structure, first_difference
+from singlq.core.stacks import Stack
+from singlq.core.staircase.method import solve_staircase, staircases
+from singlq.core.structure import Alone, Chain, Solved, Structure, first_difference
 from singlq.errors import InputError, UnreliableWarning
 
 
@@ -23,10 +25,22 @@ def default_structure(problem: Problem, tol: float | None = None) -> Structure:
     return solve_staircase(problem, tol)
 
 
+def default_structures(stack: Stack) -> Sequence[Solved]:
+    """`default_structure`, with no `tol`, of every member of a stack."""
+    if "C" in stack:
+        return [Alone(pencil.structure(), member) for member, pencil in examine_stack(stack)]
+    return staircases(stack, None)
+
+
 METHODS: dict[str, Callable[[Problem, float | None], Structure]] = {
     "staircase": default_structure,
     "paper": solve_paper,
     "exact": solve_exact,
+}
+# Those that can also take a stack, with a `tol` for each member.
+STACKED_METHODS: dict[str, Callable[[Stack, Array], Sequence[Solved]]] = {
+    "staircase": staircases,
+    "paper": recursions,
 }
 
 

@@ -2,145 +2,129 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import linalg
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
-from singlq.core.matrices import EPS, Array, compact
+import numpy as np
+
+from singlq.core.independent_rows import IndependentRows, clearance
+from singlq.core.matrices import Array, largest_entries
 from singlq.core.problem import Problem
+from singlq.core.stacks import (
+    Pick,
+    Stack,
+    groups,
+    product,
+    singular,
+    stack_of_one,
+    take,
+    take_all,
+    transposed,
+    weights,
+)
 from singlq.core.structure import RELIABLE_MARGIN, Structure
 
 DEFAULT_TOL = 1e-6
+_NOTHING_NEW, _ALL_FIXED = -1, -2
 
 
 def solve_paper(problem: Problem, tol: float | None) -> Structure:
     """Run the recursion with the absolute tolerance `tol`, its faults included."""
-    tol = DEFAULT_TOL if tol is None else tol
-    A, Q, B, N = compact(problem.A), compact(problem.Q), problem.B, problem.N
-    n, m = problem.n, problem.m
-    sigma, beta, rho = -N.T, B.T, -problem.R
-    phi = IndependentRows(2 * n + m, tol)
-    codims: list[int] = []
-    margins: list[float] = []
-    rows_before, rank_before = m, 0
-    doubt = None
-    while True:
-        block = np.hstack([sigma, beta, rho])
-        # Unnormalised powers of A can overflow, or keep the pseudocode's loop going for ever.
-        if len(codims) > 2 * n + m or not np.abs(block).max(initial=0) < 1e150:
-            doubt = f"the powers of A outgrew double precision at step {len(codims) + 1}"
-            break
-        phi.margin = np.inf
-        phi.extend(block)
-        codims.append(len(phi.rows))
-        U, singular_values, _ = np.linalg.svd(rho)
-        margins.append(min(phi.margin, _clearance(singular_values, tol)))
-        rank = np.count_nonzero(singular_values > tol)
-        if len(phi.rows) <= rank_before:
-            codims.pop()
-            break
-        if rank >= rows_before:
-            break
-        rows_before, rank_before = len(rho), phi.default_rank()
-        free = U[:, rank:].T
-        # The two products are formed apart: Table 3 relies on their cancelling exactly.
-        rho = free @ (sigma @ B + beta @ N)
-        sigma, beta = free @ (sigma @ A + beta @ Q), free @ -(beta @ A.T)
-
-    margin = 1.0 if doubt else min(margins)
-    if doubt is None and margin < RELIABLE_MARGIN:
-        doubt = f"a rank at step {np.argmin(margins) + 1} was within a factor {margin:.2g} of tol"
-    fixed = int(np.count_nonzero(linalg.svdvals(phi.rows[:, 2 * n :]) > tol))
+    tol = DEFAULT_TOL if tol is None else float(tol)
+    [found] = recursions(stack_of_one(problem.matrices), np.array([tol]))
+    rows, margin, doubt = found.phi.rows[0], found.margin[0], None
+    if found.overflowed:
+        doubt = f"the powers of A outgrew double precision at step {len(found.codims) + 1}"
+    elif margin < RELIABLE_MARGIN:
+        doubt = f"a rank at step {found.closest[0]} was within a factor {margin:.2g} of tol"
     doubt = doubt and f"{doubt}; try method 'staircase'"
-    return Structure(phi.rows, np.ones(2 * n + m), codims, margin, doubt, m - fixed)
+    fixed = int(np.count_nonzero(np.linalg.svdvals(rows[:, 2 * problem.n :]) > tol))
+    return Structure(rows, np.ones(rows.shape[1]), found.codims, margin, doubt, problem.m - fixed)
 
 
-def _clearance(values: Array, tol: float) -> float:
-    """The factor between `tol` and the nearest of `values`."""
-    values = values[values > 0]
-    with np.errstate(over="ignore", divide="ignore"):
-        return float(np.maximum(values / tol, tol / values).min(initial=np.inf))
+def recursions(stack: Stack, tol: Array) -> list[Recursion]:
+    """Run the recursion on every member, each with its own `tol`."""
+    stack = weights(stack)
+    count, n, m = stack["B"].shape
+    block = np.concatenate([-stack["N"].mT, stack["B"].mT, -stack["R"]], axis=2)
+    zeros, phi = np.zeros(count, dtype=int), IndependentRows.empty(2 * n + m, tol)
+    used = {name: stack[name] for name in "ABQN"}
+    first = Recursion(np.arange(count), used, phi, np.full(count, np.inf), zeros, zeros, m)
+    pending: list[tuple[Recursion, Array | None]] = [(first, block)]
+    found = []
+    with np.errstate(all="ignore"):  # overflow shows in the margin
+        while pending:
+            recursion, rows = pending.pop()
+            if rows is None:
+                found.append(recursion)
+            else:
+                pending += recursion.step(rows)
+    return found
 
 
-class IndependentRows:
-    """The pseudocode's `independent rows`: keep a row if it raises the rank at `tol`.
+@dataclass
+class Recursion:
+    """Members that have taken the same decisions so far."""
 
-    With Φ = LQ, Φ has full row rank at `tol` just when I − XXᵀ is positive definite, where
-    X = tol·L⁻¹. Both L⁻¹ and that Cholesky factor grow by whole blocks of rows. If a block passes,
-    so does every part of it; one that fails is halved, down to single rows.
-    """
+    members: Array
+    matrices: Stack
+    phi: IndependentRows
+    margin: Array
+    closest: Array  # the step that had the least margin
+    rank_before: Array
+    rows_before: int
+    codims: tuple[int, ...] = ()
+    overflowed: bool = False
 
-    def __init__(self, width: int, tol: float):
-        self.tol = tol
-        self.margin = np.inf
-        self.rows = np.empty((0, width))
-        self._Q = np.empty((0, width))
-        self._L_inverse = np.empty((0, 0))
-        self._whitened = np.empty((0, 0))  # X, multiplied by the inverse of the Cholesky factor
+    def normals(self) -> Array:
+        return take(self.phi.orthonormal, None)
 
-    def extend(self, block: Array) -> None:
-        if len(block):
-            self._add(block, *_project(block, self._Q))
+    def step(self, block: Array) -> Iterator[tuple[Recursion, Array | None]]:
+        """Take in the rows (σ, β, ρ). Each group of members comes with its next rows, if any."""
+        # Unnormalised powers of A can overflow, or keep the pseudocode's loop going for ever.
+        in_range = (largest_entries(block) < 1e150) & (len(self.codims) <= block.shape[2])
+        for goes_on, pick in groups(in_range):
+            part, rows = self._take(pick, self.phi.take(pick)), take(block, pick)
+            if not goes_on:
+                yield replace(part, margin=np.ones(len(rows)), overflowed=True), None
+                continue
+            for chosen, phi in part.phi.extended(rows):
+                yield from part._take(chosen, phi)._decide(take(rows, chosen))
 
-    def default_rank(self) -> int:
-        """MATLAB's `rank` without a tolerance, which the pseudocode uses once."""
-        condition = np.linalg.norm(self.rows) * np.linalg.norm(self._L_inverse)
-        if condition * max(self.rows.shape) * EPS < 1:
-            return len(self.rows)
-        return int(np.linalg.matrix_rank(self.rows))
+    def _take(self, pick: Pick, phi: IndependentRows) -> Recursion:
+        arrays = self.members, self.margin, self.closest, self.rank_before
+        members, margin, closest, rank = (take(array, pick) for array in arrays)
+        matrices = take_all(self.matrices, pick)
+        return Recursion(
+            members, matrices, phi, margin, closest, rank, self.rows_before, self.codims
+        )
 
-    def _add(self, block: Array, along: Array, across: Array) -> None:
-        known = len(self.rows)
-        if self._accept(block, along, across) or len(block) == 1:
-            return
-        half = len(block) // 2
-        self._add(block[:half], along[:half], across[:half])
-        more, rest = _project(across[half:], self._Q[known:])
-        self._add(block[half:], np.hstack([along[half:], more]), rest)
+    def _decide(self, block: Array) -> Iterator[tuple[Recursion, Array | None]]:
+        n, codim, tol = self.matrices["B"].shape[1], self.phi.rows.shape[1], self.phi.tol
+        U, values, _ = singular(block[:, :, 2 * n :])
+        margin = np.minimum(self.phi.margin, clearance(values, tol))
+        self.closest = np.where(margin < self.margin, len(self.codims) + 1, self.closest)
+        self.margin = np.minimum(self.margin, margin)
+        ranks = np.count_nonzero(values > tol[:, None], axis=1)
+        ranks = np.where(ranks >= self.rows_before, _ALL_FIXED, ranks)
+        for rank, pick in groups(np.where(codim <= self.rank_before, _NOTHING_NEW, ranks)):
+            part = self._take(pick, self.phi.take(pick))
+            if rank != _NOTHING_NEW:
+                part.codims += (codim,)
+            if rank < 0:
+                yield part, None
+            else:
+                part.rows_before, part.rank_before = block.shape[1], part.phi.default_rank()
+                yield part, part._next(take(block, pick), take(U, pick)[:, :, rank:].mT)
 
-    def _accept(self, block: Array, along: Array, across: Array) -> bool:
-        count = len(block)
-        if len(self.rows) + count > block.shape[1]:
-            return False
-        shortest = np.linalg.norm(across, axis=1).min()
-        if shortest <= self.tol:
-            if count == 1:
-                self.margin = min(self.margin, _clearance(np.array([shortest]), self.tol))
-            return False
-        Q, R = linalg.qr(across.T, mode="economic", check_finite=False)
-        if np.abs(np.diag(R)).min() <= self.tol:
-            return False
-        corner = linalg.lapack.dtrtri(R.T, lower=1)[0]
-        inverse = np.hstack([-corner @ (along @ self._L_inverse), corner])
-        # The norm of the new rows of L⁻¹ estimates 1/σ_min within a factor √count.
-        smallest = np.array([1 / np.linalg.norm(inverse)])
-        X = self.tol * inverse
-        coupling = X[:, : len(self.rows)] @ self._whitened.T
-        schur = np.eye(count) - X @ X.T - coupling @ coupling.T
-        factor, failed = linalg.lapack.dpotrf(schur, lower=1)
-        if failed or not np.isfinite(factor).all():
-            if count == 1:
-                self.margin = min(self.margin, _clearance(smallest, self.tol))
-            return False
-        self.margin = min(self.margin, max(1.0, float(smallest[0]) / self.tol))
-        X[:, : len(self.rows)] += coupling @ self._whitened
-        whitened = linalg.solve_triangular(factor, X, lower=True, check_finite=False)
-        self._whitened = _append_triangular(self._whitened, whitened)
-        self._L_inverse = _append_triangular(self._L_inverse, inverse)
-        self._Q = np.vstack([self._Q, Q.T])
-        self.rows = np.vstack([self.rows, block])
-        return True
-
-
-def _project(block: Array, Q: Array) -> tuple[Array, Array]:
-    """Split rows into coordinates along the rows of Q, and what is left across them."""
-    along = block @ Q.T
-    across = block - along @ Q
-    again = across @ Q.T
-    return along + again, across - again @ Q
-
-
-def _append_triangular(triangle: Array, rows: Array) -> Array:
-    grown = np.zeros((rows.shape[1], rows.shape[1]))
-    grown[: len(triangle), : len(triangle)] = triangle
-    grown[len(triangle) :] = rows
-    return grown
+    def _next(self, block: Array, free: Array) -> Array:
+        A, B, Q, N = self.matrices.values()
+        n = B.shape[1]
+        sigma, beta = block[:, :, :n], block[:, :, n : 2 * n]
+        parts = [
+            product(sigma, A) + product(beta, Q),
+            -product(beta, transposed(A)),
+            # The two products are formed apart: Table 3 relies on their cancelling exactly.
+            sigma @ B + beta @ N,
+        ]
+        return np.concatenate([free @ part for part in parts], axis=2)

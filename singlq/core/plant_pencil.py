@@ -7,49 +7,44 @@ at no cost.
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from singlq.core.chains import Chains, orthonormal_rows, reduced_against, walk
-from singlq.core.matrices import Array, column_norms, compact, largest, norm_bound
+from singlq.core.matrices import Array, column_norms, norm_bound
 from singlq.core.problem import Problem
-from singlq.core.staircase.balance import (
-    ROUNDING_LEVEL,
-    Matrices,
-    Units,
-    balance,
-    changed,
-    normalise,
-    without_small_entries,
-)
-from singlq.core.staircase.clear_cut import ClearCutPass, NotClearCut
-from singlq.core.staircase.method import STILL_NEGLIGIBLE, climb
-from singlq.core.staircase.system import Arithmetic, Operator, Stairs
-from singlq.core.structure import Structure, first_difference
+from singlq.core.stacks import Stack, contiguous, stack_of_one, take_all, transposed
+from singlq.core.staircase.balance import Matrices, Units
+from singlq.core.staircase.method import Staircases, climb_in_units, staircases
+from singlq.core.staircase.system import Arithmetic, Form, Operator, Stairs
+from singlq.core.structure import Structure
 
 
 @dataclass
 class Pencil:
-    """A plant's matrices in `units`, and what the staircase found in them."""
+    """What the staircase found in a plant, as a stack of one."""
 
-    matrices: Matrices
-    units: Units
-    stairs: Stairs
-    doubt: str | None
+    stack: Stack
+    found: Staircases
 
     @property
     def chains(self) -> Chains:
-        return Chains.from_counts(self.stairs.counts, len(self.units.controls))
+        return _chains(self.found.stairs, self.stack)
+
+    @property
+    def doubt(self) -> str | None:
+        return self.found.doubt(None)
 
     def structure(self) -> Structure:
         return Structure(
             partial(_constraint_rows, self),
-            self.units.of_coordinates(),
+            self.found.units.of_coordinates()[0],
             self.chains.codims,
-            self.stairs.margin,
+            self.found.margin[0],
             self.doubt,
             len(self.chains.reaches),
         )
@@ -61,48 +56,43 @@ def solve_plant(problem: Problem) -> Structure:
 
 
 def examine(matrices: Matrices) -> Pencil:
-    """Balance and climb; and again without the entries at rounding level, if there are any."""
-    given = {name: compact(M) if name in "AC" else M for name, M in matrices.items()}
-    with suppress(NotClearCut):
-        plain, units = normalise(given)
-        return Pencil(plain, units, ClearCutPass(_DualPlant(plain), None).run(), None)
-    found = examine_in_units(*balance(given, ROUNDING_LEVEL))
-    cleaned = without_small_entries(given, ROUNDING_LEVEL)
-    suspects = changed(given, cleaned)
-    second = examine_in_units(*balance(cleaned, ROUNDING_LEVEL)) if suspects else found
-    if second.chains == found.chains:
-        return found
-    size = max(largest(second.units.convert(key, given[key] - cleaned[key])) for key in suspects)
-    chosen = second if size < STILL_NEGLIGIBLE else found
-    whole, without = found.chains.codims, second.chains.codims
-    chosen.stairs.margin = min(chosen.stairs.margin, 1.0)
-    chosen.doubt = (
-        f"step {first_difference(whole, without)} depends on entries of {', '.join(suspects)} that "
-        f"are at rounding level beside the others: with them there are {len(whole)} steps, without "
-        f"them {len(without)}. Set them to zero if they are noise, or use method 'exact' if they "
-        "are data"
-    )
-    return chosen
+    [(_, pencil)] = examine_stack(stack_of_one(matrices))
+    return pencil
+
+
+def examine_stack(stack: Stack) -> Iterator[tuple[int, Pencil]]:
+    """Each member, with what was found in it."""
+    for found in staircases(stack, None, _DualPlant):
+        for index, member in enumerate(found.members):
+            yield member, Pencil(take_all(stack, np.array([member])), found.take(np.array([index])))
 
 
 def examine_in_units(balanced: Matrices, units: Units) -> Pencil:
-    stairs, doubt = climb(_DualPlant(balanced), None)
-    doubt = doubt and f"{doubt}; or method 'exact' if the entries are exact"
-    return Pencil(balanced, units, stairs, doubt)
+    found = climb_in_units(balanced, units, None, _DualPlant)
+    return Pencil(stack_of_one(Units(*(-part for part in units)).convert_all(balanced)), found)
 
 
-class _DualPlant:
+def _chains(stairs: Stairs, stack: Stack) -> Chains:
+    return Chains.from_counts(stairs.counts, stack["B"].shape[2])
+
+
+class _DualPlant(Form):
     """ṗ = −Aᵀp + Cᵀy with the constraint Bᵀp − Dᵀy = 0, up to signs: y is the control."""
 
-    def __init__(self, matrices: Matrices):
-        self._matrices = matrices
-        self._At, self._Ct = Operator(matrices["A"].T), Operator(matrices["C"].T)
+    def __init__(self, stack: Stack):
+        self.stack = stack
+        self._At, self._Ct = (Operator(transposed(stack[name])) for name in "AC")
+
+    @staticmethod
+    def outcome(stairs: Stairs, stack: Stack) -> tuple[tuple[int, ...], int]:
+        chains = _chains(stairs, stack)
+        return tuple(chains.codims), len(chains.reaches)
 
     def first_z(self, arithmetic: Arithmetic) -> Array:
-        return arithmetic.rows(self._matrices["B"].T)
+        return arithmetic.rows(contiguous(self.stack["B"].mT))
 
     def first_u(self, arithmetic: Arithmetic) -> Array:
-        return arithmetic.rows(self._matrices["D"].T)
+        return arithmetic.rows(contiguous(self.stack["D"].mT))
 
     def next_z(self, z: Array, arithmetic: Arithmetic) -> Array:
         return arithmetic.times(z, self._At)
@@ -110,15 +100,16 @@ class _DualPlant:
     def next_u(self, z: Array, arithmetic: Arithmetic) -> Array:
         return arithmetic.times(z, self._Ct)
 
-    def norm_bound(self) -> float:
-        return norm_bound(self._matrices["A"]) + norm_bound(self._matrices["C"])
+    def norm_bound(self) -> Array:
+        return np.asarray(norm_bound(self.stack["A"]) + norm_bound(self.stack["C"]))
 
 
 def _constraint_rows(pencil: Pencil) -> Array:
     """Wᵀp = 0, and the staircase's rows in p and y, differentiated until they fix controls."""
-    A, B, C, D = (pencil.matrices[name] for name in "ABCD")
-    stairs, (n, m) = pencil.stairs, B.shape
-    of_y, mixing = orthonormal_rows(stairs.fixing_u)
+    balanced = pencil.found.units.convert_all(pencil.stack)
+    A, B, C, D = (M if sparse.issparse(M) else M[0] for M in balanced.values())
+    stairs, (n, m) = pencil.found.stairs, B.shape
+    of_y, mixing = orthonormal_rows(stairs.fixing_u[0])
 
     def differentiate(z: Array) -> tuple[Array, Array]:
         of_x, of_p = z[:, :n], z[:, n:]
@@ -126,11 +117,11 @@ def _constraint_rows(pencil: Pencil) -> Array:
         return np.hstack([of_x @ A + seen @ C, -of_p @ A.T]), of_x @ B + seen @ D
 
     found, z, u = walk(
-        np.hstack([-of_y @ C, mixing @ stairs.fixing_z]),
+        np.hstack([-of_y @ C, mixing @ stairs.fixing_z[0]]),
         -of_y @ D,
         differentiate,
         pencil.chains.ranks(with_free=False),
-        np.pad(stairs.without_u, ((0, 0), (n, 0))),
+        np.pad(stairs.without_u[0], ((0, 0), (n, 0))),
     )
     rows = np.zeros((len(found) + len(z), 2 * n + m))
     rows[: len(found), : 2 * n] = found

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
 
 from singlq.core.matrices import Array
-from singlq.core.subspace import Subspace
+from singlq.core.stacks import contiguous
+from singlq.core.subspace import Subspace, normals_of
 
 # A decision that cleared its threshold by less than this factor is in doubt.
 RELIABLE_MARGIN = 10.0
@@ -79,6 +83,34 @@ class Structure(Chain):
     ):
         super().__init__(rows, units, codims, margin, doubt)
         self.free_controls = int(free_controls)
+
+
+class Solved(Protocol):
+    """The structures of those members of a stack that took the same decisions."""
+
+    @property
+    def members(self) -> Array: ...
+
+    @property
+    def codims(self) -> tuple[int, ...]: ...
+
+    @property
+    def margin(self) -> Array: ...
+
+    def normals(self) -> Array:
+        """For each member, orthonormal rows that span its constraints, in the user's units."""
+
+
+class Alone:
+    """One structure as `Solved`, for the member with this number."""
+
+    def __init__(self, structure: Structure, member: int = 0):
+        self._structure, self.codims = structure, structure.codims
+        self.members, self.margin = np.array([member]), np.array([structure.margin])
+
+    def normals(self) -> Array:
+        structure = self._structure
+        return normals_of(contiguous(structure.balanced_constraints)[None], structure.units[None])
 
 
 def first_difference(codims: Sequence[int], others: Sequence[int]) -> int:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from singlq.core.matrices import Array, column_norms, dense, finite_floats, real_entries
+from singlq.core.matrices import Array, column_norms, dense, finite_floats, real_entries, row_norms
+from singlq.core.stacks import contiguous, gram_of, put, quick_whitener, take, where
 from singlq.errors import InputError
 
 MAX_BASIS_ENTRIES = 250_000_000  # 2 GB
@@ -59,7 +60,7 @@ class Subspace:
 
     @property
     def _is_graded(self) -> bool:
-        return len(self.balanced_constraints) > 0 and self.units.max() > 64 * self.units.min()
+        return len(self.balanced_constraints) > 0 and bool(_is_graded(self.units))
 
     @cached_property
     def _echelon(self) -> tuple[Array, Array]:
@@ -111,17 +112,61 @@ def angle(first: Any, second: Any) -> float:
         )
     if len(large.balanced_constraints) < len(small.balanced_constraints):
         large, small = small, large
-    if 2 * len(large.balanced_constraints) > large.units.size:
-        outside = small.normals.T @ large.basis
+    basis = large.basis.T[None] if has_small_basis(large.balanced_constraints) else None
+    return float(angles(small.normals.T[None], large.normals.T[None], basis)[0])
+
+
+def has_small_basis(constraints: Array) -> bool:
+    """Whether a subspace is quicker to compare with through its basis than its constraints."""
+    return bool(2 * constraints.shape[-2] > constraints.shape[-1])
+
+
+def angles(small: Array, large: Array, large_basis: Array | None) -> Array:
+    """`angle` for stacks of orthonormal rows, of which `large` has at least as many. The rows of
+    `large_basis`, if given, complete those of `large`."""
+    if large_basis is not None:
+        outside = large_basis @ small.mT
     else:
-        outside = small.normals - large.normals @ (large.normals.T @ small.normals)
+        outside = small
+        for _ in range(2):  # as the rows may be a little off orthonormal
+            outside = outside - (outside @ large.mT) @ large
     if outside.size == 0:
-        return 0.0
-    gram = outside.T @ outside if outside.shape[0] > outside.shape[1] else outside @ outside.T
-    sine = np.sqrt(np.linalg.eigvalsh(gram)[-1])
-    if sine < 0.9:
-        return float(np.arcsin(sine))
-    return float(np.arccos(linalg.svdvals(large.normals.T @ small.normals)[-1]))
+        return np.zeros(len(small))
+    narrow = outside if outside.shape[1] <= outside.shape[2] else contiguous(outside.mT)
+    sines = np.sqrt(np.linalg.eigvalsh(gram_of(narrow))[:, -1])
+    result = np.arcsin(np.minimum(sines, 1))
+    if (wide := sines >= 0.9).any():
+        pick = where(wide)
+        overlap = take(small, pick) @ (large if len(large) == 1 else take(large, pick)).mT
+        result = put(result, pick, np.arccos(np.linalg.svdvals(overlap)[:, -1].copy()))
+    return np.asarray(result)
+
+
+def normals_of(rows: Array, units: Array) -> Array:
+    """`Subspace.normals`, as rows, for a stack of constraints with their units."""
+    if rows.shape[1] == 0:
+        return rows
+    plain = rows / units[:, None]
+    plain /= row_norms(plain)[..., None]
+    whitener, is_accurate = quick_whitener(plain)
+    normals = whitener @ plain
+    graded = ~is_accurate & _is_graded(units)
+    if (pick := np.flatnonzero(~is_accurate & ~graded)).size:
+        normals[pick] = np.linalg.qr(plain[pick].mT)[0].mT
+    for member in np.flatnonzero(graded):
+        normals[member] = Subspace(rows[member], units[member]).normals.T
+    return np.asarray(normals)
+
+
+def complement(normals: Array) -> Array:
+    """For a stack of orthonormal rows, the rows that complete them."""
+    if normals.shape[2] > 100:
+        return np.array([null_space(rows).T for rows in normals], order="C")
+    return contiguous(np.linalg.qr(normals.mT, mode="complete")[0].mT[:, normals.shape[1] :])
+
+
+def _is_graded(units: Array) -> Array:
+    return np.asarray(units.max(axis=-1) > 64 * units.min(axis=-1))
 
 
 def _as_subspace(name: str, value: Any) -> Subspace:

@@ -8,11 +8,17 @@ from typing import Protocol
 
 import numpy as np
 
+from singlq.core.matrices import Array
 from singlq.core.problem import Problem
+from singlq.core.stacks import Stack
 from singlq.families.noise import Noise
 
 # One random problem and one direction of noise, as a function of δ; δ = 0 is unperturbed.
 Instance = Callable[[float], Problem]
+# The same for several seeds: the stack for each index of a seed and each δ, of shape (k, 1, 1).
+Instances = Callable[[Array, Array], Stack]
+
+OF_PROBLEM, OF_NOISE = 0, 1
 
 
 class Family(Protocol):
@@ -34,5 +40,11 @@ class Family(Protocol):
 
 def streams(label: str, n: int, seed: int, noise: str) -> tuple[np.random.Generator, Noise]:
     """Random numbers for the problem and, apart, for its noise; they depend on nothing else."""
-    entropy = [zlib.crc32(label.encode()), n, seed]
-    return np.random.default_rng([*entropy, 0]), Noise(noise, np.random.default_rng([*entropy, 1]))
+    return stream(label, n, seed, OF_PROBLEM), Noise(noise, stream(label, n, seed, OF_NOISE))
+
+
+def stream(label: str, n: int, seed: int, purpose: int) -> np.random.Generator:
+    entropy = [zlib.crc32(label.encode()), n, seed, purpose]
+    # NumPy reads an array of words as it does the list, and much faster.
+    words = np.array(entropy, dtype=np.uint32) if max(entropy) < 2**32 else entropy
+    return np.random.Generator(np.random.PCG64(words))

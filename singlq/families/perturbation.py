@@ -8,11 +8,23 @@ from typing import Any
 
 from scipy import sparse
 
-from singlq.core.matrices import dense, with_values
+from singlq.core.matrices import Matrix, dense, with_values
 from singlq.core.problem import Problem
 from singlq.errors import InputError
-from singlq.families.family import Instance
 from singlq.families.noise import Noise
+
+
+@dataclass(frozen=True)
+class Perturbed:
+    """An instance that is linear in δ, so that it can be stacked without a call for each δ."""
+
+    problem: Problem
+    directions: dict[str, Matrix]
+
+    def __call__(self, delta: float) -> Problem:
+        matrices = self.problem.matrices
+        changes = {name: matrices[name] + delta * E for name, E in self.directions.items()}
+        return self.problem.replace(**changes) if delta else self.problem
 
 
 @dataclass(frozen=True)
@@ -22,7 +34,7 @@ class Perturbation:
     names: Sequence[str]
     relative: bool
 
-    def of(self, problem: Problem, noise: Noise) -> Instance:
+    def of(self, problem: Problem, noise: Noise) -> Perturbed:
         matrices = problem.matrices
         for name in self.names:
             if name not in matrices:
@@ -30,12 +42,7 @@ class Perturbation:
                     f"cannot perturb {name}: the problem is given by {', '.join(matrices)}"
                 )
         directions = {name: self._direction(name, matrices[name], noise) for name in self.names}
-
-        def perturbed(delta: float) -> Problem:
-            changes = {name: matrices[name] + delta * E for name, E in directions.items()}
-            return problem.replace(**changes) if delta else problem
-
-        return perturbed
+        return Perturbed(problem, directions)
 
     def _direction(self, name: str, matrix: Any, noise: Noise) -> Any:
         symmetric = name in "QR"

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from singlq.core.matrices import stored_values
 from singlq.core.problem import Problem
-from singlq.families.family import Instance, streams
+from singlq.families.family import OF_NOISE, Instance, stream
+from singlq.families.noise import Noise
 from singlq.families.perturbation import Perturbation
 
 
@@ -35,7 +36,7 @@ class FileFamily:
         return f"file_{digest.hexdigest()[:16]}"
 
     def instance(self, n: int, seed: int, noise: str) -> Instance:
-        return self.perturbation.of(self.problem, streams("own", n, seed, noise)[1])
+        return self.perturbation.of(self.problem, Noise(noise, stream("own", n, seed, OF_NOISE)))
 
     def exact(self, n: int) -> None:
         return None

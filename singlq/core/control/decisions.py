@@ -14,8 +14,7 @@ from singlq.core.methods import default_structure
 from singlq.core.plant_pencil import examine
 from singlq.core.problem import Problem
 from singlq.core.staircase.balance import ROUNDING_LEVEL, Matrices, Units, balance
-from singlq.core.staircase.method import climb
-from singlq.core.staircase.system import Pontryagin
+from singlq.core.staircase.method import climb_in_units
 from singlq.core.structure import Structure
 from singlq.errors import InputError, NoLeastCostError
 
@@ -86,7 +85,7 @@ def decide(problem: Problem, structure: Structure | None, tol: float | None) -> 
     if pencil and _agree(pencil.chains, structure):
         return Decided(matrices, units, pencil.chains, pencil.doubt and structure.doubt)
 
-    stairs, _ = climb(Pontryagin(balance(given, tol or ROUNDING_LEVEL)[0]), tol)
+    stairs = climb_in_units(*balance(given, tol or ROUNDING_LEVEL), tol).stairs
     doubled = Chains.from_counts(stairs.counts, problem.m)
     if any(order % 2 for order in doubled.orders):  # Goh's condition fails
         if not pencil:

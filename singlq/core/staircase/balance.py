@@ -2,26 +2,34 @@
 
 With x = Dx̃, u = Eũ, time by τ and cost by γ, the problem stays linear-quadratic:
 Ã = τD⁻¹AD, B̃ = τD⁻¹BE, Q̃ = γDQD, Ñ = γDNE, R̃ = γERE, and p = (τ/γ)D⁻¹p̃.
-All four are powers of two, so nothing is rounded.
+All four are powers of two, so nothing is rounded. The matrices are those of one problem or of a
+stack, whose members each get their own units.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from singlq.core.matrices import (
     EPS,
+    SPARSE_SIZE,
     Array,
     Matrix,
     column_norms,
     largest,
+    largest_entries,
+    maxima,
     scaled,
     stored_values,
     with_values,
 )
+from singlq.core.stacks import Pick, put, take, take_all, where
 from singlq.core.staircase.log_fit import Term, fit_exponents
 
 Matrices = dict[str, Matrix]
@@ -36,20 +44,21 @@ SECOND_VOTE_LEVEL = 1e-10
 
 @dataclass
 class Units:
-    """Binary exponents of D, E, τ and √γ."""
+    """Binary exponents of D, E, τ and √γ. The last two are a whole number for each problem."""
 
     states: Array
     controls: Array
-    time: int
-    root_cost: int
+    time: Any
+    root_cost: Any
 
     def convert(self, name: str, matrix: Matrix) -> Matrix:
+        time, root_cost = _column(self.time), _column(self.root_cost)
         if name in "AB":
-            rows = self.time - self.states
+            rows = time - self.states
         elif name in "CD":
-            rows = np.full(matrix.shape[0], self.root_cost)
+            rows = root_cost.repeat(matrix.shape[-2], axis=-1)
         else:
-            rows = 2 * self.root_cost + (self.controls if name == "R" else self.states)
+            rows = 2 * root_cost + (self.controls if name == "R" else self.states)
         return scaled(matrix, rows, self.states if name in "AQC" else self.controls)
 
     def convert_all(self, matrices: Matrices) -> Matrices:
@@ -57,56 +66,65 @@ class Units:
 
     def of_coordinates(self) -> Array:
         """The size of one balanced unit of each coordinate of (x, p, u), in the user's units."""
-        costates = self.time - 2 * self.root_cost - self.states
-        return np.asarray(np.exp2(np.concatenate([self.states, costates, self.controls])))
+        costates = _column(self.time - 2 * self.root_cost) - self.states
+        return np.ldexp(1.0, np.concatenate([self.states, costates, self.controls], axis=-1))
 
     def followed_by(self, other: Units) -> Units:
-        return Units(
-            self.states + other.states,
-            self.controls + other.controls,
-            self.time + other.time,
-            self.root_cost + other.root_cost,
-        )
+        return Units(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+    def take(self, pick: Pick) -> Units:
+        return self if pick is None else Units(*(take(exponents, pick) for exponents in self))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.states, self.controls, self.time, self.root_cost))
 
 
-def without_small_entries(matrices: Matrices, level: float) -> Matrices:
-    """Zero the entries below `level` times their peers. A matrix that has none is not copied.
+def _column(values: Any) -> Array:
+    return np.asarray(values)[..., None]
+
+
+def without_small_entries(matrices: Matrices, level: Array | float) -> tuple[Matrices, Array]:
+    """Zero the entries below `level` times their peers; also say which problems had any.
 
     The peers of an entry are its matrix; its column, for B; and the whole cost, for N, R and D.
+    A matrix that has no such entry is not copied.
     """
-    cost = max(largest(matrix) for name, matrix in matrices.items() if name not in "AB")
-    cleaned = {}
+    tops = {name: largest_entries(matrix) for name, matrix in matrices.items() if name != "B"}
+    cost = reduce(np.maximum, (top for name, top in tops.items() if name != "A"))
+    cleaned, changed = dict(matrices), np.zeros(matrices["B"].shape[:-2], dtype=bool)
     for name, matrix in matrices.items():
         values = stored_values(matrix)
         sizes = np.abs(values)
         if name == "B":
-            peers = sizes.max(axis=0, initial=0)
+            floor = (_column(level) * maxima(sizes.mT))[..., None, :]
         else:
-            peers = cost if name in "NRD" else sizes.max(initial=0)
-        kept = sizes > level * peers
-        whole = np.count_nonzero(kept) == np.count_nonzero(sizes > 0)
-        cleaned[name] = matrix if whole else with_values(matrix, values * kept)
-    return cleaned
+            floor = np.asarray(level * (cost if name in "NRD" else tops[name]))
+            floor = floor.item() if sparse.issparse(matrix) else floor[..., None, None]
+        small = (sizes <= floor) & (sizes > 0)
+        if small.any():
+            cleaned[name] = with_values(matrix, values * ~small)
+            changed |= small.reshape(*changed.shape, -1).any(axis=-1)
+    return cleaned, changed
 
 
-def balance(matrices: Matrices, level: float) -> tuple[Matrices, Units]:
+def balance(matrices: Matrices, level: Array | float) -> tuple[Matrices, Units]:
     """Return the balanced matrices and their units.
 
     Entries below `level` times their peers have no say, or noise would be blown up into data.
     As that depends on the units, the vote is taken again in the ones found first.
     """
-    voters = without_small_entries(matrices, level)
+    voters, changed = without_small_entries(matrices, level)
     balanced, units = _balance_once(matrices, voters)
-    second_voters = without_small_entries(balanced, max(level, SECOND_VOTE_LEVEL))
-    if not changed(matrices, voters) and not changed(balanced, second_voters):
+    voters, changed_now = without_small_entries(balanced, np.maximum(level, SECOND_VOTE_LEVEL))
+    if not (again := changed | changed_now).any():
         return balanced, units
-    balanced, correction = _balance_once(balanced, second_voters)
-    return balanced, units.followed_by(correction)
-
-
-def changed(matrices: Matrices, cleaned: Matrices) -> list[str]:
-    """The names of the matrices from which `without_small_entries` removed something."""
-    return [name for name in matrices if cleaned[name] is not matrices[name]]
+    pick = where(again)
+    better, correction = _balance_once(take_all(balanced, pick), take_all(voters, pick))
+    corrected = units.take(pick).followed_by(correction)
+    if pick is None:
+        return better, corrected
+    units = Units(*(put(old, pick, new) for old, new in zip(units, corrected, strict=True)))
+    return {name: put(balanced[name].copy(), pick, better[name]) for name in balanced}, units
 
 
 def _balance_once(matrices: Matrices, voters: Matrices) -> tuple[Matrices, Units]:
@@ -117,7 +135,7 @@ def _balance_once(matrices: Matrices, voters: Matrices) -> tuple[Matrices, Units
 
 def _least_squares_units(matrices: Matrices) -> Units:
     """The units that bring the logarithms of the entries nearest to 0."""
-    n, m = matrices["B"].shape
+    *members, n, m = matrices["B"].shape
     x, u, time, cost = slice(0, n), slice(n, n + m), n + m, n + m + 1
     terms = [Term(matrices["A"], x, -1, x, time), Term(matrices["B"], x, -1, u, time)]
     if "C" in matrices:
@@ -129,34 +147,41 @@ def _least_squares_units(matrices: Matrices) -> Units:
         terms.append(Term(matrices["Q"], x, 1, x, cost))
         terms.append(Term(matrices["N"], x, 1, u, cost, MINOR_WEIGHT / max(n, m)))
         terms.append(Term(matrices["R"], u, 1, u, cost, MINOR_WEIGHT / max(n, m)))
-    exponents = fit_exponents(terms, n + m + 2)
+    exponents = fit_exponents(terms, (*members, n + m + 2))
     # Moving all states and controls together changes nothing; centred, equal ones round alike.
-    centre = np.median(exponents[x])
-    exponents[: n + m] -= centre
-    exponents[cost] = exponents[cost] / 2 + centre
-    whole = np.rint(exponents).astype(int)
-    return Units(whole[x], whole[u], int(whole[time]), int(whole[cost]))
+    ordered = np.sort(exponents[..., x], axis=-1)
+    centre = (ordered[..., n // 2] + ordered[..., (n - 1) // 2]) / 2
+    exponents[..., : n + m] -= centre[..., None]
+    exponents[..., cost] = exponents[..., cost] / 2 + centre
+    whole = _whole(exponents)
+    return Units(whole[..., x], whole[..., u], whole[..., time], whole[..., cost])
 
 
 def _diagonal(entries: Array) -> Matrix:
-    return np.diag(entries) if len(entries) < 150 else sparse.diags_array(entries, format="csr")
+    size = entries.shape[-1]
+    if size >= SPARSE_SIZE and entries.size == size:
+        return sparse.diags_array(entries.ravel(), format="csr")
+    return entries[..., None] * np.eye(size)
 
 
 def normalise(matrices: Matrices) -> tuple[Matrices, Units]:
     """Give norm about 1 to the largest column of A, of the state cost, and of each control."""
+    *members, n, _ = matrices["B"].shape
+    norms = {name: column_norms(matrix) for name, matrix in matrices.items()}
     with np.errstate(divide="ignore"):
-        size = {name: np.log2(column_norms(matrix)) for name, matrix in matrices.items()}
-    time = -_whole(size["A"].max())
-    drive = size["B"] + time
+        size = {
+            name: np.log2(maxima(norm).reshape(members) if name in "AQC" else norm)
+            for name, norm in norms.items()
+        }
+    time = -_whole(size["A"])
     if "C" in matrices:
-        state_cost, control_cost = size["C"].max(), size["D"]
-        cross = np.full_like(drive, -np.inf)
+        root_cost = -_whole(size["C"])
+        cost = size["D"] + _column(root_cost)
     else:
-        state_cost, cross = size["Q"].max() / 2, size["N"]
-        control_cost = size["R"] / 2
-    root_cost = -_whole(state_cost)
-    controls = -_whole(np.max([drive, control_cost + root_cost, cross + 2 * root_cost], axis=0))
-    units = Units(np.zeros(len(size["A"]), dtype=int), controls, int(time), int(root_cost))
+        root_cost = -_whole(size["Q"] / 2)
+        cost = np.maximum(size["R"] / 2 + _column(root_cost), size["N"] + 2 * _column(root_cost))
+    controls = -_whole(np.maximum(size["B"] + _column(time), cost))
+    units = Units(np.zeros((*members, n), dtype=int), controls, time, root_cost)
     return units.convert_all(matrices), units
 
 
@@ -168,7 +193,7 @@ def balance_pencil(E: Array, F: Array, level: float) -> tuple[Array, Array, Arra
         Term(matrix * (np.abs(matrix) > level * largest(matrix)), rows, 1, columns, size - offset)
         for offset, matrix in ((1, E), (2, F))
     ]
-    exponents = _whole(fit_exponents(terms, size))
+    exponents = _whole(fit_exponents(terms, (size,)))
     by_row, by_column = exponents[rows], exponents[columns]
     with np.errstate(divide="ignore"):
         norms = [np.log2(column_norms(scaled(M, by_row, by_column)).max()) for M in (E, F)]

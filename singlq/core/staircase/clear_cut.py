@@ -2,25 +2,23 @@
 
 It keeps a block only if it is well conditioned, far above a worst-case bound on the error. It
 drops a block only if that is below `tol` or, without one, if rounding in the last product
-explains every entry. Anything in between is left to the tracked pass.
+explains every entry. A member with anything in between is left to the tracked pass.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
-from singlq.core.matrices import EPS, Array
-from singlq.core.staircase.system import Arithmetic, Operator, Stairs, System
-from singlq.core.staircase.tracked import SIGNAL_TO_NOISE
+from singlq.core.matrices import EPS, Array, largest_entries, maxima, norm_bound
+from singlq.core.stacks import Pick, gram_of, groups, inverse_factor, put, take, where
+from singlq.core.staircase.layers import SIGNAL_TO_NOISE
+from singlq.core.staircase.system import Operator, Stairs, System
 from singlq.core.structure import RELIABLE_MARGIN
 
-
-class NotClearCut(Exception):
-    """A decision needs the tracked pass."""
+_UNCLEAR = -1
 
 
 class _Plain:
@@ -39,83 +37,134 @@ class _Magnitudes:
         return operator.absolute.apply(np.abs(rows))
 
 
-class ClearCutPass:
-    """One run of the staircase on a balanced system, by Cholesky factorisations alone."""
+def clear_cut_pass(system: System, tol: Array | None) -> Iterator[Stairs]:
+    """The staircase of a balanced system by Cholesky factorisations alone, for the members that
+    this settles."""
+    count, z = len(system), system.first_z(_Plain())
+    growth = np.maximum(1.0, system.norm_bound())
+    error = growth * EPS * np.sqrt(z.shape[2])
+    u = system.first_u(_Plain())
+    margin, none = np.full(count, np.inf), z[:, :0]
+    first = _Climb(system, np.arange(count), tol, growth, error, margin, none, none, u[:, :0], ())
+    pending = list(first.step(z, u, None)) if z.shape[1] else [(first, z)]
+    del z, u  # they can be most of the memory
+    while pending:
+        climb, new = pending.pop()
+        if new.shape[1]:
+            system = climb.system
+            pending += climb.step(system.next_z(new, _Plain()), system.next_u(new, _Plain()), new)
+        else:
+            yield climb.stairs()
 
-    def __init__(self, system: System, tol: float | None):
-        self._system = system
-        self._tol = tol
-        self._margin = np.inf
 
-    def run(self) -> Stairs:
-        system, plain = self._system, _Plain()
-        make_u: Callable[[Arithmetic], Array] = system.first_u
-        z, u = system.first_z(plain), make_u(plain)
-        found, fixing_z, fixing_u = z[:0], z[:0], u[:0]
-        growth = max(1.0, system.norm_bound())
-        error = growth * EPS * np.sqrt(z.shape[1])
-        counts: list[tuple[int, int]] = []
-        while len(z):
-            fixes = self._acting_rows(u, make_u)
-            if fixes.any():
-                fixing_z = np.vstack([fixing_z, z[fixes]])
-                fixing_u = np.vstack([fixing_u, u[fixes]])
-                whitener, _ = self._whitener(fixing_u, error)
-                z, u = z[~fixes], u[~fixes]
-            if self._tol and len(fixing_u) and u.any():
+@dataclass
+class _Climb:
+    """Members that have taken the same decisions so far."""
+
+    system: System
+    members: Array
+    tol: Array | None
+    growth: Array
+    error: Array
+    margin: Array  # NaN where a factorisation broke down
+    found: Array
+    fixing_z: Array
+    fixing_u: Array
+    counts: tuple[tuple[int, int], ...]
+
+    def take(self, pick: Pick) -> _Climb:
+        if pick is None:
+            return self
+        arrays = self.growth, self.error, self.margin, self.found, self.fixing_z, self.fixing_u
+        tol = None if self.tol is None else self.tol[pick]
+        growth, error, margin, found, z, u = (take(array, pick) for array in arrays)
+        system, members = self.system.take(pick), self.members[pick]
+        return _Climb(system, members, tol, growth, error, margin, found, z, u, self.counts)
+
+    def stairs(self) -> Stairs:
+        rows = self.found, self.fixing_z, self.fixing_u
+        return Stairs(self.members, *rows, self.counts, self.margin, np.zeros_like(self.members))
+
+    def step(self, z: Array, u: Array, parents: Array | None) -> Iterator[tuple[_Climb, Array]]:
+        """Take in the rows (z, u), the derivatives of `parents`. Each group of members that stays
+        clear comes with its new rows."""
+        acting = self._acting_rows(u, parents)
+        keys = np.where(self.margin >= RELIABLE_MARGIN, np.count_nonzero(acting, axis=1), _UNCLEAR)
+        for fixes, pick in groups(keys):
+            if fixes != _UNCLEAR:
+                rows = take(z, pick), take(u, pick)
+                if 0 < fixes < z.shape[1]:
+                    order = np.argsort(~take(acting, pick), axis=1, kind="stable")
+                    each = np.arange(len(order))[:, None]
+                    rows = rows[0][each, order], rows[1][each, order]
+                yield from self.take(pick)._take_in(*rows, fixes)
+
+    def _take_in(self, z: Array, u: Array, fixes: int) -> Iterator[tuple[_Climb, Array]]:
+        """The first `fixes` rows have a u-part."""
+        if fixes:
+            self.fixing_z = np.concatenate([self.fixing_z, z[:, :fixes]], axis=1)
+            self.fixing_u = np.concatenate([self.fixing_u, u[:, :fixes]], axis=1)
+            z, u = z[:, fixes:], u[:, fixes:]
+        explains = self.tol is not None and self.fixing_u.size > 0 and u.any()
+        if fixes or explains:
+            whitener, norm = _whitener(self.fixing_u)
+            if fixes:
+                self._keep(norm, None)
+            if explains:
                 # As in the tracked pass, only what no fixed control explains is dropped.
-                z = z - u @ (whitener @ fixing_u).T @ whitener @ fixing_z
-            if len(z):
-                z, amplification = self._orthonormal(z, found, error)
-                error *= growth * max(1.0, amplification)
-                found = np.vstack([found, z])
-            counts.append((len(found), len(fixing_u)))
-            if len(z):
-                make_u = partial(system.next_u, z)
-                z, u = system.next_z(z, plain), make_u(plain)
-        return Stairs(found, fixing_z, fixing_u, counts, self._margin, "")
+                z = z - u @ (whitener @ self.fixing_u).mT @ whitener @ self.fixing_z
+        if z.shape[1] and (self.margin >= RELIABLE_MARGIN).any():
+            z = self._orthonormal(take(z, None))
+            self.found = np.concatenate([self.found, z], axis=1)
+        self.counts += ((self.found.shape[1], self.fixing_u.shape[1]),)
+        if (clear := self.margin >= RELIABLE_MARGIN).any():
+            yield self.take(where(clear)), take(z, where(clear))
 
-    def _acting_rows(self, u: Array, make_u: Callable[[Arithmetic], Array]) -> Array:
-        """Which rows have a u-part, once the others are shown to be negligible."""
-        sizes = np.abs(u).max(axis=1, initial=0)
-        acting = sizes > (self._tol or SIGNAL_TO_NOISE * EPS)
-        if sizes[~acting].any():
-            dropped = np.abs(u[~acting])
-            if self._tol is None:
-                rounding = EPS * make_u(_Magnitudes())[~acting]
-                worst = (dropped / np.maximum(rounding, 1e-300)).max() / SIGNAL_TO_NOISE
-            else:
-                worst = np.linalg.norm(dropped) / self._tol
-            self._clear(1 / max(float(worst), 1e-300))
+    def _acting_rows(self, u: Array, parents: Array | None) -> Array:
+        """Which rows have a u-part. The others must be shown to be negligible."""
+        sizes = np.abs(u)
+        acting = maxima(sizes) > (SIGNAL_TO_NOISE * EPS if self.tol is None else self.tol[:, None])
+        dropped = np.where(acting[..., None], 0, sizes) if acting.any() else sizes
+        if self.tol is not None:
+            self.margin = np.minimum(self.margin, self.tol / norm_bound(dropped))
+        elif dropped.any():
+            system, sums = self.system, _Magnitudes()
+            terms = system.first_u(sums) if parents is None else system.next_u(parents, sums)
+            worst = largest_entries(dropped / np.maximum(EPS * terms, 1e-300))
+            self.margin = np.minimum(self.margin, SIGNAL_TO_NOISE / worst)
         return np.asarray(acting)
 
-    def _orthonormal(self, z: Array, found: Array, error: float) -> tuple[Array, float]:
-        amplification = 1.0
-        for _ in range(2):
-            size = np.sqrt(np.einsum("ij,ij->i", z, z).max())
-            if len(found):
-                z = z - (z @ found.T) @ found
-            whitener, inverse_norm = self._whitener(z, error)
-            z = whitener @ z
-            amplification *= inverse_norm
-            if size * inverse_norm < 3 * np.sqrt(len(z)):  # little cancelled, so once is enough
-                break
-        return z, amplification
+    def _orthonormal(self, z: Array) -> Array:
+        size = np.sqrt(maxima(np.vecdot(z, z)))
+        z, amplification = self._orthonormal_once(z, None)
+        # Where little cancelled, once is enough.
+        again = size * amplification >= 3 * np.sqrt(z.shape[1])
+        if (again := again & (self.margin >= RELIABLE_MARGIN)).any():
+            pick = where(again)
+            better, more = self._orthonormal_once(take(z, pick), pick)
+            z = put(z, pick, better)
+            amplification[again] *= more
+        self.error = self.error * self.growth * np.maximum(1.0, amplification)
+        return z
 
-    def _whitener(self, rows: Array, error: float) -> tuple[Array, float]:
-        """The matrix that makes `rows` orthonormal, and its Frobenius norm."""
-        gram = rows @ rows.T
-        factor, failed = linalg.lapack.dpotrf(gram, lower=1)
-        if failed:
-            raise NotClearCut
-        inverse = linalg.lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
-        norm = float(np.linalg.norm(inverse))
-        if not norm * np.sqrt(np.trace(gram)) < 1e6:  # the Gram matrix squares the condition
-            raise NotClearCut
-        self._clear(1 / norm / max(self._tol or 0, SIGNAL_TO_NOISE * error))
-        return inverse, norm
+    def _orthonormal_once(self, z: Array, pick: Pick) -> tuple[Array, Array]:
+        if self.found.shape[1]:
+            found = take(self.found, pick)
+            z = z - (z @ found.mT) @ found
+        whitener, norm = _whitener(z)
+        self._keep(norm, pick)
+        return (whitener * z if z.shape[1] == 1 else whitener @ z), norm
 
-    def _clear(self, margin: float) -> None:
-        if margin < RELIABLE_MARGIN:
-            raise NotClearCut
-        self._margin = min(self._margin, margin)
+    def _keep(self, norm: Array, pick: Pick) -> None:
+        """Note the margin of keeping rows whose whitener has this norm."""
+        threshold = np.maximum(0 if self.tol is None else self.tol, SIGNAL_TO_NOISE * self.error)
+        margin = np.minimum(take(self.margin, pick), 1 / norm / take(threshold, pick))
+        self.margin = put(self.margin, pick, margin)
+
+
+def _whitener(rows: Array) -> tuple[Array, Array]:
+    """The matrix that makes `rows` orthonormal, and its Frobenius norm. That is NaN where the rows
+    are ill conditioned, as the Gram matrix squares their condition."""
+    inverse = inverse_factor(gram_of(rows))
+    norm = norm_bound(inverse)
+    return inverse, np.where(norm * norm_bound(rows) < 1e6, norm, np.nan)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from singlq.core.matrices import Array, Matrix, stored_values, with_values
+from singlq.core.matrices import Array, Matrix, dense, stored_values, with_values
 
 DIRECT_SIZE = 300
 # Iterations get a fixed budget of arithmetic, so that the time is linear in a large problem.
@@ -16,7 +17,8 @@ RIDGE = 1e-9
 
 
 class Term:
-    """Entries that scale as log₂|entry| + sign·y[row] + y[column] + y[common]."""
+    """Entries of (..., rows, columns) that scale as log₂|entry| + sign·y[row] + y[column] +
+    y[common]."""
 
     def __init__(
         self, matrix: Matrix, rows: slice, sign: int, cols: slice, common: int, weight: float = 1.0
@@ -24,53 +26,68 @@ class Term:
         self.rows, self.sign, self.cols, self.common, self.weight = rows, sign, cols, common, weight
         sizes = np.abs(stored_values(matrix))
         absent = sizes == 0
-        self.entries = sizes.size - np.count_nonzero(absent)
         self.pattern = with_values(matrix, (~absent).astype(float))
-        self.row_counts, self.column_counts = _sums(self.pattern)
+        self.counts = _sums(self.pattern)
         sizes += absent
         self.log_sums = _sums(with_values(matrix, np.log2(sizes, out=sizes)))
 
-    def add_sums(self, total: Array, by_row: Array, by_column: Array) -> None:
-        total[self.rows] += self.weight * self.sign * by_row
-        total[self.cols] += self.weight * by_column
-        total[self.common] += self.weight * by_row.sum(axis=0)
+    def add_sums(self, total: Array, by_row: Array, by_column: Array, sign: int) -> None:
+        total[..., self.rows] += self.weight * sign * by_row
+        total[..., self.cols] += self.weight * by_column
+        total[..., self.common] += self.weight * np.einsum("...i->...", by_row)
 
-    def add_product(self, total: Array, y: Array) -> None:
-        """Add this term's part of the normal matrix, times the columns y."""
+    def add_upper_part(self, half: Array) -> None:
+        """Add to `half` what it takes for half + halfᵀ to be the normal matrix off its diagonal."""
+        half[..., self.rows, self.cols] += self.weight * self.sign * dense(self.pattern)
+        half[..., self.common, self.rows] += self.weight * self.sign * self.counts[0]
+        half[..., self.common, self.cols] += self.weight * self.counts[1]
+
+    def add_product(self, total: Array, y: Array, member: tuple[int, ...]) -> None:
+        """Add this term's part of one member's normal matrix, times y."""
+        own = () if sparse.issparse(self.pattern) else member
+        pattern = self.pattern[own] if own else self.pattern
         left, right = self.sign * y[self.rows] + y[self.common], y[self.cols]
-        self.add_sums(
-            total,
-            self.row_counts[:, None] * left + self.pattern @ right,
-            self.column_counts[:, None] * right + self.pattern.T @ left,
-        )
+        by_row = self.counts[0][own] * left + pattern @ right
+        self.add_sums(total, by_row, self.counts[1][own] * right + left @ pattern, self.sign)
 
 
 def _sums(matrix: Matrix) -> tuple[Array, Array]:
-    return matrix @ np.ones(matrix.shape[1]), np.ones(matrix.shape[0]) @ matrix
+    return matrix @ np.ones(matrix.shape[-1]), np.ones(matrix.shape[-2]) @ matrix
 
 
-def fit_exponents(terms: list[Term], size: int) -> Array:
-    """Minimise the weighted sum of squared logarithms over the `size` unknowns y."""
-    terms = [term for term in terms if term.entries]
-    gradient, diagonal = np.zeros(size), np.full(size, RIDGE)
+def fit_exponents(terms: list[Term], shape: tuple[int, ...]) -> Array:
+    """Minimise the weighted sum of squared logarithms over the unknowns y, of this shape."""
+    size = shape[-1]
+    gradient, diagonal = np.zeros(shape), np.full(shape, RIDGE)
     for term in terms:
-        term.add_sums(gradient, *term.log_sums)
-        diagonal[term.rows] += term.weight * term.row_counts
-        diagonal[term.cols] += term.weight * term.column_counts
-        diagonal[term.common] += term.weight * term.entries
-
-    def normal_matrix_times(y: Array) -> Array:
-        y = y.reshape(size, -1)
-        total = RIDGE * y
-        for term in terms:
-            term.add_product(total, y)
-        return total
-
+        term.add_sums(gradient, *term.log_sums, term.sign)
+        term.add_sums(diagonal, *term.counts, 1)
     if not gradient.any():
         return gradient
-    if size <= DIRECT_SIZE:
-        return np.linalg.solve(normal_matrix_times(np.eye(size)), -gradient)
-    work = size + sum(stored_values(term.pattern).size for term in terms)
+    if size > DIRECT_SIZE:
+        for member in np.ndindex(shape[:-1]):
+            gradient[member] = _iterate(terms, member, gradient[member], diagonal[member])
+        return gradient
+    half = np.zeros((*shape, size))
+    for term in terms:
+        term.add_upper_part(half)
+    normal = half + half.mT
+    np.einsum("...ii->...i", normal)[...] += diagonal
+    return np.asarray(np.linalg.solve(normal, -gradient[..., None])[..., 0])
+
+
+def _iterate(terms: list[Term], member: tuple[int, ...], gradient: Array, diagonal: Array) -> Array:
+    size = len(gradient)
+    terms = [term for term in terms if term.counts[0].any()]
+
+    def normal_matrix_times(y: Array) -> Array:
+        total = RIDGE * y
+        for term in terms:
+            term.add_product(total, y, member)
+        return total
+
+    patterns = [term.pattern for term in terms]
+    work = size + sum(P.nnz if sparse.issparse(P) else P[member].size for P in patterns)
     exponents, _ = cg(
         LinearOperator((size, size), normal_matrix_times, dtype=float),
         -gradient,

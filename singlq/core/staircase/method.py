@@ -1,27 +1,29 @@
-"""From a problem to its structure: balance, run a pass, get a second opinion, restore units."""
+"""From a stack to its structures: balance, run a pass, get a second opinion, restore units."""
 
 from __future__ import annotations
 
-from contextlib import suppress
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
-from singlq.core.matrices import Array, compact, largest
+from singlq.core.matrices import Array, largest_entries, maxima, row_norms
 from singlq.core.problem import Problem
+from singlq.core.stacks import Pick, Stack, groups, size_of, stack_of_one, take, take_all, where
 from singlq.core.staircase.balance import (
     ROUNDING_LEVEL,
     Matrices,
     Units,
     balance,
-    changed,
     normalise,
     without_small_entries,
 )
-from singlq.core.staircase.clear_cut import ClearCutPass, NotClearCut
-from singlq.core.staircase.system import Pontryagin, Stairs, System
-from singlq.core.staircase.tracked import TrackedPass
+from singlq.core.staircase.clear_cut import clear_cut_pass
+from singlq.core.staircase.system import Form, Pontryagin, Stairs, System
+from singlq.core.staircase.tracked import QUESTIONS, tracked_pass
 from singlq.core.structure import RELIABLE_MARGIN, Structure, first_difference
+from singlq.core.subspace import normals_of
 
 # Entries at rounding level are taken for zeros if they are this small in balanced units too.
 STILL_NEGLIGIBLE = 1e-13
@@ -29,79 +31,183 @@ STILL_NEGLIGIBLE = 1e-13
 
 def solve_staircase(problem: Problem, tol: float | None) -> Structure:
     """Find the consistent initial conditions, by the definition, in balanced units."""
-    given = {
-        name: compact(matrix) if name in "AQC" else matrix
-        for name, matrix in problem.matrices.items()
-    }
-    if tol is None:
-        # Ranks that are clear-cut in the user's units are right in any, whatever the tiny entries.
-        with suppress(NotClearCut):
-            matrices, units = normalise(given)
-            return _structure(ClearCutPass(Pontryagin(matrices), None).run(), units, None)
-    structure, _ = _solve(given, tol)
-    cleaned = without_small_entries(given, ROUNDING_LEVEL) if tol is None else given
-    suspects = changed(given, cleaned)
-    if not suspects:
-        return structure
-
-    # Balancing and the error estimate take each entry at its word, even one that is only noise.
-    second, units = _solve(cleaned, None)
-    if (second.codims, second.free_controls) == (structure.codims, structure.free_controls):
-        return structure
-    size = max(largest(units.convert(name, given[name] - cleaned[name])) for name in suspects)
-    chosen = second if size < STILL_NEGLIGIBLE else structure
-    chosen.dispute(
-        f"step {first_difference(structure.codims, second.codims)} depends on entries of "
-        f"{', '.join(suspects)} that are at rounding level beside the others: with them there are "
-        f"{structure.steps} steps and codim {structure.codim}, without them {second.steps} steps "
-        f"and codim {second.codim}. Set them to zero if they are noise, or use method 'exact' if "
-        "they are data"
-    )
-    return chosen
-
-
-def climb(system: System, tol: float | None) -> tuple[Stairs, str | None]:
-    """Run the staircase on a balanced system; also say what is in doubt, if anything."""
-    try:
-        stairs = ClearCutPass(system, tol).run()
-    except NotClearCut:
-        stairs = TrackedPass(system, tol).run()
-    if stairs.margin >= RELIABLE_MARGIN:
-        return stairs, None
-    advice = "a tol at the accuracy of the data" if tol is None else "another tol, or none"
-    return stairs, f"at {stairs.closest} had a margin of only {stairs.margin:.2g}. Try {advice}"
+    [found] = staircases(stack_of_one(problem.matrices), _for_one(tol))
+    return found.structure(tol)
 
 
 def solve_in_units(balanced: Matrices, units: Units, tol: float | None) -> Structure:
-    """The structure of matrices that are already in `units`."""
-    stairs, doubt = climb(Pontryagin(balanced), tol)
-    doubt = doubt and f"{doubt}; or method 'exact' if the entries are exact"
-    return _structure(stairs, units, doubt)
+    """The structure of one problem whose matrices are already in `units`."""
+    return climb_in_units(balanced, units, tol).structure(tol)
 
 
-def _solve(matrices: Matrices, tol: float | None) -> tuple[Structure, Units]:
-    balanced, units = balance(matrices, tol or ROUNDING_LEVEL)
-    return solve_in_units(balanced, units, tol), units
+def climb_in_units(
+    balanced: Matrices, units: Units, tol: float | None, form: type[Form] = Pontryagin
+) -> Staircases:
+    [stairs] = climb(form(stack_of_one(balanced)), _for_one(tol))
+    return Staircases(stairs, Units(*(np.asarray(part)[None] for part in units)))
 
 
-def _structure(stairs: Stairs, units: Units, doubt: str | None) -> Structure:
-    fixed, controls = stairs.fixing_u.shape
-    return Structure(
-        partial(_constraint_rows, stairs),
-        units.of_coordinates(),
-        stairs.codims,
-        stairs.margin,
-        doubt,
-        controls - fixed,
+def climb_alone(system: System, tol: float | None) -> tuple[Stairs, str | None]:
+    """The staircase of a balanced system with one member, and what is in doubt, if anything."""
+    [stairs] = climb(system, _for_one(tol))
+    return stairs, _doubt(stairs, tol)
+
+
+def climb(system: System, tol: Array | None) -> list[Stairs]:
+    """Run the staircase on a balanced system: the quick pass, then the tracked one on the rest."""
+    with np.errstate(all="ignore"):  # a member that breaks down shows it in its margin
+        found = list(clear_cut_pass(system, tol))
+        if (rest := _unsettled(found, len(system))).any():
+            pick, members = where(rest), np.flatnonzero(rest)
+            for stairs in tracked_pass(system.take(pick), None if tol is None else take(tol, pick)):
+                found.append(replace(stairs, members=members[stairs.members]))
+    return found
+
+
+@dataclass
+class Staircases:
+    """Members that took the same decisions, with the units in which they did."""
+
+    stairs: Stairs
+    units: Units
+    dispute: str | None = None  # how a second opinion differed
+
+    @property
+    def members(self) -> Array:
+        return self.stairs.members
+
+    @property
+    def codims(self) -> tuple[int, ...]:
+        return self.stairs.codims
+
+    @property
+    def margin(self) -> Array:
+        return np.minimum(self.stairs.margin, 1.0) if self.dispute else self.stairs.margin
+
+    def normals(self) -> Array:
+        return normals_of(self._rows(), self.units.of_coordinates())
+
+    def structure(self, tol: float | None) -> Structure:
+        """The result for the first member."""
+        return Structure(
+            lambda: self._rows()[0],
+            self.units.of_coordinates()[0],
+            self.codims,
+            self.margin[0],
+            self.doubt(tol),
+            self.stairs.free_controls,
+        )
+
+    def doubt(self, tol: float | None) -> str | None:
+        """What is in doubt for the first member, if anything."""
+        doubt = _doubt(self.stairs, tol)
+        return self.dispute or (doubt and f"{doubt}; or method 'exact' if the entries are exact")
+
+    def take(self, pick: Pick) -> Staircases:
+        return Staircases(self.stairs.take(pick), self.units.take(pick), self.dispute)
+
+    def numbered(self, members: Array) -> Staircases:
+        return replace(self, stairs=replace(self.stairs, members=members))
+
+    def _rows(self) -> Array:
+        """The rows without u, then those that fix controls, made orthogonal to the former."""
+        stairs = self.stairs.take(None)
+        found, z, u = stairs.without_u, stairs.fixing_z, stairs.fixing_u
+        (count, height, width), fixed = found.shape, u.shape[1]
+        rows = np.zeros((count, height + fixed, width + u.shape[2]))
+        rows[:, :height, :width] = found
+        if fixed:
+            for _ in range(2 if height else 0):
+                z = z - (z @ found.mT) @ found
+            fixing = np.concatenate([z, u], axis=2)
+            fixing /= maxima(np.abs(fixing))[..., None]
+            rows[:, height:] = fixing / row_norms(fixing)[..., None]
+        return rows
+
+
+def staircases(stack: Stack, tol: Array | None, form: type[Form] = Pontryagin) -> list[Staircases]:
+    """Solve every member. `tol` has a value for each, or is None for all."""
+    if tol is not None:
+        return _balance_and_climb(stack, tol, form)
+    found = _clear_cut_as_given(stack, form)
+    if (rest := _unsettled([part.stairs for part in found], size_of(stack))).any():
+        members, stack = np.flatnonzero(rest), take_all(stack, where(rest))
+        for first in _balance_and_climb(stack, None, form):
+            for part in _reviewed(first, stack, form):
+                found.append(part.numbered(members[part.members]))
+    return found
+
+
+def _clear_cut_as_given(stack: Stack, form: type[Form]) -> list[Staircases]:
+    """Ranks that are clear-cut in the user's units are right in any, whatever the tiny entries."""
+    matrices, units = normalise(stack)
+    with np.errstate(all="ignore"):
+        return _with_units(list(clear_cut_pass(form(matrices), None)), units)
+
+
+def _balance_and_climb(stack: Stack, tol: Array | None, form: type[Form]) -> list[Staircases]:
+    balanced, units = balance(stack, ROUNDING_LEVEL if tol is None else tol)
+    return _with_units(climb(form(balanced), tol), units)
+
+
+def _with_units(found: list[Stairs], units: Units) -> list[Staircases]:
+    return [Staircases(stairs, units.take(stairs.members)) for stairs in found]
+
+
+def _reviewed(first: Staircases, stack: Stack, form: type[Form]) -> Iterator[Staircases]:
+    """Balancing and the error estimate take each entry at its word, even one that is only noise.
+    So solve again without the entries at rounding level."""
+    given = take_all(stack, first.members)
+    cleaned, is_suspect = without_small_entries(given, ROUNDING_LEVEL)
+    for has_suspects, pick in groups(is_suspect):
+        part = first.take(pick)
+        if not has_suspects:
+            yield part
+            continue
+        names = [name for name in given if cleaned[name] is not given[name]]
+        removed = {name: take(given[name] - cleaned[name], pick) for name in names}
+        for second in _balance_and_climb(take_all(cleaned, pick), None, form):
+            same = part.take(second.members)
+            outcomes = [form.outcome(one.stairs, given) for one in (same, second)]
+            if outcomes[0] == outcomes[1]:
+                yield same
+            else:
+                dispute = _dispute(outcomes[0][0], outcomes[1][0], names)
+                for chosen in _chosen(same, second, take_all(removed, second.members)):
+                    yield replace(chosen, dispute=dispute)
+
+
+def _dispute(with_them: tuple[int, ...], without: tuple[int, ...], names: list[str]) -> str:
+    return (
+        f"step {first_difference(with_them, without)} depends on entries of {', '.join(names)} "
+        f"that are at rounding level beside the others: with them there are {len(with_them)} steps "
+        f"and codim {max(with_them, default=0)}, without them {len(without)} steps and codim "
+        f"{max(without, default=0)}. Set them to zero if they are noise, or use method 'exact' if "
+        "they are data"
     )
 
 
-def _constraint_rows(stairs: Stairs) -> Array:
-    """The rows without u, then those that fix controls, made orthogonal to the former."""
-    found, z = stairs.without_u, stairs.fixing_z
-    for _ in range(2):
-        z = z - (z @ found.T) @ found
-    fixing = np.hstack([z, stairs.fixing_u])
-    fixing /= np.abs(fixing).max(axis=1, keepdims=True)
-    fixing /= np.linalg.norm(fixing, axis=1, keepdims=True)
-    return np.vstack([np.pad(found, ((0, 0), (0, stairs.fixing_u.shape[1]))), fixing])
+def _chosen(first: Staircases, second: Staircases, removed: Stack) -> Iterator[Staircases]:
+    sizes = (largest_entries(matrix) for matrix in second.units.convert_all(removed).values())
+    size = reduce(np.maximum, sizes, np.zeros(len(first.members)))
+    for is_noise, pick in groups(size < STILL_NEGLIGIBLE):
+        yield (second.numbered(first.members) if is_noise else first).take(pick)
+
+
+def _unsettled(found: list[Stairs], count: int) -> Array:
+    rest = np.ones(count, dtype=bool)
+    for stairs in found:
+        rest[stairs.members] = False
+    return rest
+
+
+def _for_one(tol: float | None) -> Array | None:
+    return None if tol is None else np.array([float(tol)])
+
+
+def _doubt(stairs: Stairs, tol: float | None) -> str | None:
+    if (margin := stairs.margin[0]) >= RELIABLE_MARGIN:
+        return None
+    step, question = divmod(int(stairs.closest[0]), len(QUESTIONS))
+    advice = "a tol at the accuracy of the data" if tol is None else "another tol, or none"
+    return f"at step {step}, {QUESTIONS[question]} had a margin of only {margin:.2g}. Try {advice}"

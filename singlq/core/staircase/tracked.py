@@ -1,216 +1,239 @@
-"""The staircase with a running estimate of its own error, which sets each tolerance.
-
-Every block of rows is a stack of layers. Layer 0 holds the values. Each further layer is a sample
-of their first-order error: every product adds random noise of the size of its rounding, and the
-noise then follows the same linear maps as the values. Exact zeros stay free of error.
-"""
+"""The staircase with a running estimate of its own error, which sets each tolerance."""
 
 from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
 
-from singlq.core.matrices import EPS, Array, column_norms
+from singlq.core.matrices import EPS, Array, column_norms, maxima, row_norms
+from singlq.core.stacks import Pick, groups, left_singular, put, singular, take, where
+from singlq.core.staircase.layers import (
+    SIGNAL_TO_NOISE,
+    Rounding,
+    entry_errors,
+    error_rows,
+    magnitude,
+)
 from singlq.core.staircase.span import Span
-from singlq.core.staircase.system import Operator, Stairs, System
+from singlq.core.staircase.system import Stairs, System
 
-SAMPLES = 2
-# Without a `tol`, a singular value counts if it is this many times its estimated error.
-SIGNAL_TO_NOISE = 300.0
-# A small entry may come from cancellation in whatever made the data, and be this much less
-# accurate than it looks; but no worse than the rounding of an entry of ordinary size.
-EARLIER_CANCELLATION = 1e3
 # Once errors are this large, a block that looks like noise could hide a real value.
 BLIND_ERROR = 1e-7
 
-FIXES_CONTROL = "whether a constraint fixes a control"
-IS_NEW = "whether a constraint is new"
+QUESTIONS = ("whether a constraint fixes a control", "whether a constraint is new")
+_FIXES_CONTROL, _IS_NEW = range(2)
 
 
-class TrackedPass:
-    """One run of the staircase on a balanced system."""
+def tracked_pass(system: System, tol: Array | None) -> Iterator[Stairs]:
+    """The staircase of a balanced system, for every member."""
+    rounding = Rounding()
+    z, u = system.first_z(rounding), system.first_u(rounding)
+    pending = [(_Climb(system, tol, rounding, z[:, :, :0], u[:, :, :0]), z, u)]
+    while pending:
+        climb, z, u = pending.pop()
+        if z.shape[2]:
+            pending += climb.step(z, u)
+        else:
+            yield climb.stairs()
 
-    def __init__(self, system: System, tol: float | None):
-        self._system = system
-        self._tol = tol
-        self._random = np.random.Generator(np.random.SFC64(0))  # the same answer every time
-        self._margin, self._closest, self._step = np.inf, "", 0
 
-    def run(self) -> Stairs:
-        system = self._system
-        z, u = system.first_z(self), system.first_u(self)
-        fixing_z, fixing_u = z[:, :0], u[:, :0]
-        self._span = Span(SAMPLES, z.shape[-1])
-        counts: list[tuple[int, int]] = []
-        while z.shape[1]:
-            self._step += 1
-            if u[0].any() or (fixing_u.size and u.any()):
-                fixing_z, fixing_u, z = self._split(
-                    np.concatenate([fixing_z, z], axis=1),
-                    np.concatenate([fixing_u, u], axis=1),
-                    fixing_u.shape[1],
-                )
+class _Climb:
+    """Members that have taken the same decisions so far. All their rows are layers."""
+
+    def __init__(self, system: System, tol: Array | None, rounding: Rounding, z: Array, u: Array):
+        self._system, self._tol, self._rounding = system, tol, rounding
+        self._members = np.arange(len(system))
+        self._span = Span(len(system), z.shape[-1])
+        self._fixing_z, self._fixing_u = z, u
+        self._counts: tuple[tuple[int, int], ...] = ()
+        self._margin = np.full(len(system), np.inf)
+        self._closest = np.zeros(len(system), dtype=int)
+
+    def stairs(self) -> Stairs:
+        rows = self._span.rows, self._fixing_z[:, 0], self._fixing_u[:, 0]
+        return Stairs(self._members, *rows, self._counts, self._margin, self._closest)
+
+    def step(self, z: Array, u: Array) -> Iterator[tuple[_Climb, Array, Array]]:
+        """Take in the rows (z, u). Each group of members comes with the next rows."""
+        known = self._fixing_u.shape[2]
+        if known:
+            z = np.concatenate([self._fixing_z, z], axis=2)
+            u = np.concatenate([self._fixing_u, u], axis=2)
+            self._fixing_z, self._fixing_u = z[:, :, :0], u[:, :, :0]
+        for part, rest in self._split(z, u, known):
+            for climb, new in part._extend(rest):
+                climb._counts += ((climb._span.count, climb._fixing_u.shape[2]),)
+                system, rounding = climb._system, climb._rounding
+                if new.shape[2]:
+                    yield climb, system.next_z(new, rounding), system.next_u(new, rounding)
+                else:
+                    yield climb, new, new
+
+    def _take(self, pick: Pick) -> _Climb:
+        if pick is None:
+            return self
+        part = copy.copy(self)
+        part._system, part._span = self._system.take(pick), self._span.take(pick)
+        part._rounding = Rounding(self._rounding.turn)
+        part._tol = None if self._tol is None else self._tol[pick]
+        part._fixing_z, part._fixing_u = take(self._fixing_z, pick), take(self._fixing_u, pick)
+        part._members = self._members[pick]
+        part._margin, part._closest = self._margin[pick], self._closest[pick]
+        return part
+
+    def _split(self, z: Array, u: Array, known: int) -> Iterator[tuple[_Climb, Array]]:
+        """Rotate the rows into those with independent u-parts, which are set aside, and the
+        others, whose z-parts come back. At least `known` rows have a u-part."""
+        found = self._fixing_u.shape[2]
+        room = u.shape[-1] - found
+        if z.shape[2] == 0 or room == 0:
+            yield self, z
+            return
+        error = entry_errors(u)
+        block, columns = _whitened(u[:, 0], error) if self._tol is None else (u[:, 0], None)
+        left, values, right = singular(block)
+        ranks = np.minimum(self._rank(values, error, _FIXES_CONTROL, known - found), room)
+        for rank, pick in groups(ranks):
+            part, rest_z, rest_u = self._take(pick), take(z, pick), take(u, pick)
+            if rank == z.shape[2]:
+                part._set_aside(rest_z, rest_u)
+                yield part, rest_z[:, :, :0]
+            elif rank == 0:
+                yield part, rest_z
+            elif columns is None:
+                solver = take(right, pick)[:, :rank].mT / take(values, pick)[:, None, :rank]
+                yield part, part._eliminate(rest_z, rest_u, take(left, pick), solver)[0]
             else:
-                blind = _ratio(self._tol or BLIND_ERROR, float(np.abs(u).max(initial=0)))
-                self._note(blind, FIXES_CONTROL)
-            new = self._extend(z)
-            counts.append((self._span.count, fixing_u.shape[1]))
-            z, u = system.next_z(new, self), system.next_u(new, self)
-        return Stairs(
-            self._span.rows, fixing_z[0], fixing_u[0], counts, self._margin, self._closest
-        )
+                directions = (take(right, pick)[:, :rank] / take(columns, pick)[:, None]).mT
+                rotation, solver = _graded_rotation(rest_u[:, 0], directions)
+                # Removing large, noisy directions can bring a small and accurate one to light.
+                yield from part._split(*part._eliminate(rest_z, rest_u, rotation, solver), known)
 
-    def rows(self, data: Array) -> Array:
-        layers = np.zeros((1 + SAMPLES, *data.shape))
-        layers[0] = data
-        return self._rounded(layers, np.abs(data))
+    def _set_aside(self, z: Array, u: Array) -> None:
+        self._fixing_z = np.concatenate([self._fixing_z, z], axis=2)
+        self._fixing_u = np.concatenate([self._fixing_u, u], axis=2)
 
-    def times(self, rows: Array, operator: Operator) -> Array:
-        return self._rounded(operator.apply(rows), operator.absolute.apply(_magnitude(rows)))
-
-    def _mix(self, weights: Array, rows: Array) -> Array:
-        return self._rounded(weights @ rows, np.abs(weights) @ _magnitude(rows))
-
-    def _rounded(self, layers: Array, magnitude: Array) -> Array:
-        noise = self._random.random(layers[1:].shape, dtype=np.float32)
-        noise -= 0.5
-        layers[1:] += noise * (2 * EPS * magnitude)
-        return layers
-
-    def _split(self, z: Array, u: Array, known: int) -> tuple[Array, Array, Array]:
-        """Rotate the rows into those with independent u-parts, and the z-parts of the others."""
-        width = z.shape[-1]
-        rest = np.concatenate([z, u], axis=-1)
-        fixing = rest[:, :0]
-        # Removing large, noisy directions can bring a small and accurate one to light.
-        while rest.shape[1] and (found := fixing.shape[1]) < u.shape[-1]:
-            directions = self._control_directions(rest[..., width:], known - found)
-            directions = directions[:, : u.shape[-1] - found]
-            if directions.shape[1] == 0:
-                break
-            top, rest = self._eliminate(rest, width, directions)
-            fixing = np.concatenate([fixing, top], axis=1)
-        return fixing[..., :width], fixing[..., width:], rest[..., :width]
-
-    def _control_directions(self, u: Array, at_least: int) -> Array:
-        """Columns that span the control directions in which the rows are more than noise."""
-        error = _entry_errors(u)
-        block, columns = _whitened(u[0], error) if self._tol is None else (u[0], 1.0)
-        _, values, right = np.linalg.svd(block, full_matrices=False)
-        rank = self._rank(values, error, FIXES_CONTROL, at_least)
-        return np.asarray((right[:rank] / columns).T)
-
-    def _eliminate(self, rows: Array, width: int, directions: Array) -> tuple[Array, Array]:
-        rank = directions.shape[1]
-        if rank == rows.shape[1]:
-            return rows, rows[:, :0]
-        acting = rows[0, :, width:] @ directions
-        order = np.argsort(-np.abs(acting).max(axis=1), kind="stable")
-        rotation, triangle, pivots = linalg.qr(acting[order], pivoting=True, check_finite=False)
-        rotated = self._mix(rotation.T, rows[:, order])
-        top, rest = rotated[:, :rank], rotated[:, rank:]
-        # In the error layers this is the rotation's own derivative; in layer 0, a refinement.
-        solver = directions[:, pivots] @ linalg.lapack.dtrtri(triangle[:rank])[0]
+    def _eliminate(self, z: Array, u: Array, rotation: Array, solver: Array) -> tuple[Array, Array]:
+        """Set aside the first rotated rows, whose u-parts have the right inverse `solver`."""
+        width, rank = z.shape[-1], solver.shape[2]
+        rotated = self._rounding.mix(rotation.mT, np.concatenate([z, u], axis=-1))
+        top, rest = rotated[:, :, :rank], rotated[:, :, rank:]
+        self._set_aside(top[..., :width], top[..., width:])
         leftover = rest[..., width:]
         # The solver is accurate in norm only: a trace of every top row stays, even of one whose
         # weight should be exactly 0.
-        sizes = _positive(_norms(top[0, :, width:]))
-        weight = (_magnitude(leftover) @ np.abs(solver) * sizes).max(axis=1)
-        magnitude = np.outer(weight, 1 / sizes @ _magnitude(top))
-        return top, self._rounded(rest - leftover @ solver @ top[0], magnitude)
+        sizes = _positive(row_norms(top[:, 0, :, width:]))[:, None]
+        weight = maxima(magnitude(leftover) @ np.abs(solver) * sizes)
+        trace = weight[..., None] * (1 / sizes @ magnitude(top))
+        # In the error layers this is the rotation's own derivative; in layer 0, a refinement.
+        rest = self._rounding.rounded(rest - leftover @ solver[:, None] @ top[:, :1], trace)
+        return rest[..., :width], rest[..., width:]
 
-    def _extend(self, z: Array) -> Array:
-        """Add to the store what is new in the rows z, and return it, orthonormal."""
-        room = z.shape[-1] - self._span.count
-        if z.shape[1] == 0 or room == 0:
-            return z[:, :0]
-        given, z = z, self._project(z)
-        error = _entry_errors(z)
-        scale = _positive(_norms(error)) if self._tol is None else np.ones(len(error))
-        left, values = _left_singular(z[0] / scale[:, None])
-        rank = self._rank(values[:room], error, IS_NEW, 0)
-        if self._tol is None and rank < min(room, len(values)):
-            # Rows that differ only in tiny but accurate entries cannot be made orthonormal.
-            span = np.abs(self._span.rows)
-            left_in_span = EPS * np.abs(given[0]) @ span.T @ span
-            finer = _left_singular(_whitened(z[0], error + left_in_span)[0])[1]
-            self._note(_ratio(SIGNAL_TO_NOISE, float(finer[rank])), IS_NEW)
-        new = self._mix((left[:, :rank] / values[:rank]).T / scale, z)
-        if rank and values[0] > 30 * values[rank - 1]:
-            new = self._project(new)
-            left, values = _left_singular(new[0])
-            new = self._mix((left / values).T, new)
-        new[1:] -= new[1:] @ new[0].T @ new[0]  # an error within the span is no error
+    def _extend(self, given: Array) -> Iterator[tuple[_Climb, Array]]:
+        """Add to the span what is new in these rows, and hand that back, orthonormal."""
+        room = given.shape[-1] - self._span.count
+        if given.shape[2] == 0 or room == 0:
+            yield self, given[:, :, :0]
+            return
+        given = take(given, None)
+        z = _project(given, self._span, self._rounding)
+        error = entry_errors(z)
+        scale = _positive(row_norms(error))[:, None] if self._tol is None else None
+        left, values = left_singular(z[:, 0] if scale is None else z[:, 0] / scale.mT)
+        for rank, pick in groups(self._rank(values[:, :room], error, _IS_NEW, 0)):
+            part, rows, kept = self._take(pick), take(z, pick), take(values, pick)[:, :rank]
+            if self._tol is None and rank < min(room, values.shape[1]):
+                part._look_closer(take(given, pick), rows, take(error, pick), rank)
+            if rank == 0:
+                yield part, rows[:, :, :0]
+                continue
+            weights = (take(left, pick)[:, :, :rank] / kept[:, None]).mT
+            weights = weights if scale is None else weights / take(scale, pick)
+            yield part, part._append(part._rounding.mix(weights, rows), kept)
+
+    def _look_closer(self, given: Array, z: Array, error: Array, rank: int) -> None:
+        """Rows that differ only in tiny but accurate entries cannot be made orthonormal."""
+        span = np.abs(self._span.rows)
+        left_in_span = EPS * np.abs(given[:, 0]) @ span.mT @ span
+        finer = left_singular(_whitened(z[:, 0], error + left_in_span)[0])[1]
+        self._note(SIGNAL_TO_NOISE / finer[:, rank], _IS_NEW)
+
+    def _append(self, new: Array, values: Array) -> Array:
+        rounding = self._rounding.fork()
+        if (uneven := values[:, 0] > 30 * values[:, -1]).any():
+            pick = where(uneven)
+            rows = _project(take(new, pick), self._span.take(pick), rounding)
+            left, values = left_singular(rows[:, 0])
+            new = put(new, pick, rounding.mix((left / values[:, None]).mT, rows))
+        new = take(new, None)
+        errors = error_rows(new)
+        errors -= errors @ new[:, 0].mT @ new[:, 0]  # an error within the span is no error
         self._span.append(new)
         return new
 
-    def _project(self, z: Array) -> Array:
-        if self._span.count == 0:
-            return z
-        for _ in range(2):
-            before, z = z, self._span.remove_from(z)
-            z = self._rounded(z, _magnitude(before) + np.abs(z[0]))
-            if np.all(_norms(z[0]) > 0.7 * _norms(before[0])):  # little cancelled: once is enough
-                break
+    def _rank(self, values: Array, error: Array, question: int, at_least: int) -> Array:
+        """The one rank rule. Without a `tol`, `values` are in units of their own error."""
+        largest_error = maxima(row_norms(error))
+        if self._tol is None:
+            drop_below = keep_above = np.full(len(values), SIGNAL_TO_NOISE)
+        else:
+            drop_below = self._tol
+            keep_above = np.maximum(self._tol, SIGNAL_TO_NOISE * largest_error)
+        blind = BLIND_ERROR if self._tol is None else self._tol
+        kept = values > drop_below[:, None]
+        if at_least > 0:
+            kept[:, :at_least] |= values[:, :at_least] > 0
+        keeping = 1 / maxima(np.where(kept, keep_above[:, None] / values, 0))
+        dropping = np.minimum(drop_below / maxima(np.where(kept, 0, values)), blind / largest_error)
+        self._note(np.where(kept[:, -1], keeping, np.minimum(keeping, dropping)), question)
+        return np.asarray(np.count_nonzero(kept, axis=1))
+
+    def _note(self, margin: Array, question: int) -> None:
+        closer = margin < self._margin
+        self._margin = np.where(closer, margin, self._margin)
+        self._closest = np.where(closer, 2 * (len(self._counts) + 1) + question, self._closest)
+
+
+def _project(z: Array, span: Span, rounding: Rounding) -> Array:
+    if span.count == 0:
         return z
 
-    def _rank(self, values: Array, error: Array, question: str, at_least: int) -> int:
-        """The one rank rule. Without a `tol`, `values` are in units of their own error."""
-        largest_error = float(_norms(error).max())
-        if self._tol is None:
-            drop_below = keep_above = SIGNAL_TO_NOISE
-            blind = BLIND_ERROR
-        else:
-            drop_below, keep_above = self._tol, max(self._tol, SIGNAL_TO_NOISE * largest_error)
-            blind = self._tol
-        rank = int(np.count_nonzero(values > drop_below))
-        rank = max(rank, int(np.count_nonzero(values[: max(at_least, 0)])))
-        margins = [float(values[rank - 1]) / keep_above] if rank else []
-        if rank < len(values):
-            margins += [_ratio(drop_below, float(values[rank])), _ratio(blind, largest_error)]
-        self._note(min(margins), question)
-        return rank
+    def once(rows: Array, span: Span, rounding: Rounding) -> Array:
+        left = span.remove_from(rows)
+        return rounding.rounded(left, magnitude(rows) + np.abs(left[:, 0]))
 
-    def _note(self, margin: float, question: str) -> None:
-        if margin < self._margin:
-            self._margin, self._closest = margin, f"step {self._step}, {question}"
+    left, rounding = once(z, span, rounding), rounding.fork()
+    # Where little cancelled, once is enough.
+    if (again := (row_norms(left[:, 0]) <= 0.7 * row_norms(z[:, 0])).any(axis=1)).any():
+        pick = where(again)
+        left = put(left, pick, once(take(left, pick), span.take(pick), rounding))
+    return left
+
+
+def _graded_rotation(u: Array, directions: Array) -> tuple[Array, Array]:
+    """A rotation whose first rows take up all that u does along `directions`, and the right
+    inverse of those rows. Sorting and pivoting keep small rows accurate beside large ones."""
+    rank = directions.shape[2]
+    rotations, solvers = np.empty((len(u), u.shape[1], u.shape[1])), np.empty(directions.shape)
+    for member, acting in enumerate(u @ directions):
+        order = np.argsort(-np.abs(acting).max(axis=1), kind="stable")
+        rotation, triangle, pivots = linalg.qr(acting[order], pivoting=True, check_finite=False)
+        rotations[member, order] = rotation
+        solvers[member] = directions[member][:, pivots] @ linalg.lapack.dtrtri(triangle[:rank])[0]
+    return rotations, solvers
 
 
 def _whitened(block: Array, error: Array) -> tuple[Array, Array]:
     """Scale rows, then columns, so that their errors are 1; also return the column scales."""
-    rows = _positive(_norms(error))[:, None]
-    columns = _positive(_norms((error / rows).T))
+    rows = _positive(row_norms(error))[..., None]
+    columns = _positive(column_norms(error / rows))
     # Wide blocks gather noise from every column.
-    return block / rows / columns / max(1.0, np.sqrt(block.shape[1] / len(block) / 4)), columns
-
-
-def _magnitude(layers: Array) -> Array:
-    """The size that rounding is relative to. An entry that is all error counts generously, which
-    stands in for the second-order terms that the layers leave out."""
-    return np.asarray(np.abs(layers[0]) + SIGNAL_TO_NOISE * np.abs(layers[1:]).max(axis=0))
-
-
-def _entry_errors(layers: Array) -> Array:
-    error = np.maximum(np.abs(layers[1:]).max(axis=0), EPS / 2 * np.abs(layers[0]))
-    return np.asarray(np.maximum(error, np.minimum(EARLIER_CANCELLATION * error, EPS / 4)))
-
-
-def _norms(rows: Array) -> Array:
-    return column_norms(rows.T)
+    width = max(1.0, np.sqrt(block.shape[2] / block.shape[1] / 4))
+    return block / rows / columns[:, None] / width, columns
 
 
 def _positive(sizes: Array) -> Array:
     return np.where(sizes > 1e-300, sizes, 1.0)
-
-
-def _ratio(threshold: float, value: float) -> float:
-    return threshold / value if value else np.inf
-
-
-def _left_singular(rows: Array) -> tuple[Array, Array]:
-    """Left singular vectors and values of wide rows, without forming the right vectors."""
-    if len(rows) == 1:
-        return np.ones((1, 1)), _norms(rows)
-    triangle = np.asarray(np.linalg.qr(rows.T, mode="r"))
-    left, values, _ = np.linalg.svd(triangle.T, full_matrices=False)
-    return left, values
