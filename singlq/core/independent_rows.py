@@ -90,7 +90,8 @@ class IndependentRows:
         if self.rows.shape[1] + height > width:
             yield self
             return
-        if (is_short := (lengths <= self.tol[:, None]).any(axis=1)).all():
+        is_short = np.asarray((lengths <= self.tol[:, None]).any(axis=1))
+        if is_short.all():
             yield self._refusing(lengths)
             return
         orthonormal, corner = orthonormalised(across)

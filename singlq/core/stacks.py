@@ -79,15 +79,13 @@ def where(chosen: Array) -> Pick:
     return None if chosen.all() else np.flatnonzero(chosen)
 
 
-def take(array: Matrix, pick: Pick) -> Matrix:
+def take(array: Array, pick: Pick) -> Array:
     """Some members. They are laid out alike in either case, as BLAS rounds by the layout."""
-    if not isinstance(array, np.ndarray):  # sparse, and so the one member
-        return array
     return contiguous(array) if pick is None else array.take(pick, axis=0)
 
 
 def take_all(stack: Stack, pick: Pick) -> Stack:
-    return {name: take(matrix, pick) for name, matrix in stack.items()}
+    return {name: M if sparse.issparse(M) else take(M, pick) for name, M in stack.items()}
 
 
 def put(array: Array, pick: Pick, values: Array) -> Array:

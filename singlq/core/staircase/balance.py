@@ -67,7 +67,8 @@ class Units:
     def of_coordinates(self) -> Array:
         """The size of one balanced unit of each coordinate of (x, p, u), in the user's units."""
         costates = _column(self.time - 2 * self.root_cost) - self.states
-        return np.ldexp(1.0, np.concatenate([self.states, costates, self.controls], axis=-1))
+        exponents = np.concatenate([self.states, costates, self.controls], axis=-1)
+        return np.asarray(np.ldexp(1.0, exponents))
 
     def followed_by(self, other: Units) -> Units:
         return Units(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))

@@ -165,7 +165,7 @@ def _reviewed(first: Staircases, stack: Stack, form: type[Form]) -> Iterator[Sta
             yield part
             continue
         names = [name for name in given if cleaned[name] is not given[name]]
-        removed = {name: take(given[name] - cleaned[name], pick) for name in names}
+        removed = take_all({name: given[name] - cleaned[name] for name in names}, pick)
         for second in _balance_and_climb(take_all(cleaned, pick), None, form):
             same = part.take(second.members)
             outcomes = [form.outcome(one.stairs, given) for one in (same, second)]

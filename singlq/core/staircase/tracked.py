@@ -207,7 +207,8 @@ def _project(z: Array, span: Span, rounding: Rounding) -> Array:
 
     left, rounding = once(z, span, rounding), rounding.fork()
     # Where little cancelled, once is enough.
-    if (again := (row_norms(left[:, 0]) <= 0.7 * row_norms(z[:, 0])).any(axis=1)).any():
+    again = np.asarray((row_norms(left[:, 0]) <= 0.7 * row_norms(z[:, 0])).any(axis=1))
+    if again.any():
         pick = where(again)
         left = put(left, pick, once(take(left, pick), span.take(pick), rounding))
     return left
