@@ -2,30 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
 from singlq.core.matrices import Array
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 AXES = ("n", "delta", "tol")
 LABELS = ("sweep", "family", "method", "noise")
+# Up to this size, one read for a whole sweep is quicker than one for each ensemble.
+SMALL_SWEEP_POINTS = 1_000_000
 
 
 @dataclass
 class Ensemble:
-    """Its arrays are over AXES and then the seed. `data` has every variable, unread."""
+    """Its arrays are over `axes`, which are the sweep's parameters and AXES, and then the seed."""
 
     labels: dict[str, str]
-    data: xr.Dataset
+    dataset: xr.Dataset
+    position: tuple[int, int]  # of its family and method
+    # Those of every sweep of the study, so that all ensembles' tables have the same columns.
+    parameter_columns: Sequence[str]
 
     @cached_property
     def axes(self) -> dict[str, Array]:
-        return {name: self.data[name].values for name in AXES}
+        names = (*parameters_of(self.dataset), *AXES)
+        return {name: self.dataset.variables[name].values for name in names}
+
+    @property
+    def seeds(self) -> int:
+        return self.dataset.sizes["seed"]
 
     @cached_property
     def angle(self) -> Array:
@@ -49,31 +62,60 @@ class Ensemble:
         return np.asarray(self.right.sum(axis=-1) / np.where(self.counted, self.counted, np.nan))
 
     @cached_property
+    def spread(self) -> Array:
+        """The angle's first decile, median and last decile."""
+        return quantiles(self.angle, (0.1, 0.5, 0.9))
+
+    @property
     def median(self) -> Array:
-        return self.quantile(0.5)
+        return np.asarray(self.spread[1])
 
-    def quantile(self, level: float) -> Array:
-        """A quantile of the angle over the seeds that did not fail."""
-        ordered = np.sort(self.angle, axis=-1)  # NaN sorts last
-        position = level * np.maximum(self.counted - 1, 0)[..., None]
-        below, above = (
-            np.take_along_axis(ordered, rounded(position).astype(int), axis=-1)
-            for rounded in (np.floor, np.ceil)
-        )
-        return np.asarray((below + position % 1 * (above - below))[..., 0])
+    def unread(self, name: str) -> xr.Variable:
+        return self.dataset.variables[name][self.position]
 
-    def read(self, variable: str) -> Array:
-        return self.data[variable].values
+    def read(self, name: str) -> Array:
+        variable = self.dataset.variables[name]
+        if variable.size <= SMALL_SWEEP_POINTS:
+            return np.asarray(variable.values[self.position])  # xarray keeps what it has read
+        return self.unread(name).values
 
     def row(self, **more: Any) -> dict[str, Any]:
         return self.labels | more
 
+    def table(self, without: str = "", **columns: object) -> pd.DataFrame:
+        """A row for each combination of the axes, but for one that the columns sum up."""
+        axes = {name: values for name, values in self.axes.items() if name != without}
+        grids = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
+        coordinates = {name: grid.ravel() for name, grid in grids.items()}
+        absent = dict.fromkeys(self.parameter_columns, np.nan)
+        return pd.DataFrame(self.labels | absent | coordinates | columns)
+
+
+def parameters_of(dataset: xr.Dataset) -> list[str]:
+    return list(dataset.attrs.get("parameters", ()))
+
+
+def quantiles(values: Array, levels: Sequence[float]) -> Array:
+    """For each level, the quantile over the last axis. NaN is left out, and infinities count."""
+    ordered = np.sort(values, axis=-1)  # NaN sorts last
+    last = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1) - 1, 0)
+    position = last[..., None] * np.asarray(levels)
+    below, above = (
+        np.take_along_axis(ordered, rounded(position).astype(int), axis=-1)
+        for rounded in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore", over="ignore"):
+        between = below + position % 1 * (above - below)
+    return np.moveaxis(np.where(np.isinf(below), below, between), -1, 0)
+
 
 def ensembles(datasets: Iterable[xr.Dataset]) -> Iterator[Ensemble]:
     """One at a time, so that only one is in memory."""
-    for dataset in datasets:
-        for family in dataset.family.values:
-            for method in dataset.method.values:
+    waiting = list(datasets)
+    columns = list(dict.fromkeys(name for dataset in waiting for name in parameters_of(dataset)))
+    while waiting:
+        dataset = waiting.pop(0)
+        for i, family in enumerate(dataset.variables["family"].values):
+            for j, method in enumerate(dataset.variables["method"].values):
                 labels = (dataset.attrs["sweep"], str(family), str(method), dataset.attrs["noise"])
-                data = dataset.sel({"family": family, "method": method})
-                yield Ensemble(dict(zip(LABELS, labels, strict=True)), data)
+                yield Ensemble(dict(zip(LABELS, labels, strict=True)), dataset, (i, j), columns)

@@ -12,8 +12,7 @@ from singlq.analysis.ensemble import AXES, Ensemble
 from singlq.analysis.regression import Line, fit_line
 from singlq.core.matrices import EPS, Array
 
-COLUMNS = ["sweep", "family", "method", "x", *AXES, "noise", "range", *Line._fields]
-COLUMNS += ["x_min", "x_max", "failed", "note"]
+COLUMNS = [*AXES, "noise", "range", *Line._fields, "x_min", "x_max", "failed", "note"]
 
 FEWEST_VALUES = 3
 ABOVE_FLOOR = 30.0
@@ -27,21 +26,24 @@ CURVED = "no clean power law"
 
 def fit_table(ensemble: Ensemble) -> pd.DataFrame:
     rows = [*_fits(ensemble, "delta"), *_fits(ensemble, "n")]
-    return pd.DataFrame(rows, columns=COLUMNS).astype({"n": "Int64"})
+    columns = ["sweep", "family", "method", "x", *ensemble.parameter_columns, *COLUMNS]
+    return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
 
 
 def rounding_floor(ensemble: Ensemble) -> Array:
     """4ε√n, or the plateau where the angle does not grow over the first decade of δ."""
     n, delta, median = ensemble.axes["n"], ensemble.axes["delta"], ensemble.median
-    floor = np.broadcast_to(4 * EPS * np.sqrt(n)[:, None], median[:, 0].shape)
+    size = np.maximum(n, 1)  # n is 0 where the family chooses its own
+    floor = np.broadcast_to(4 * EPS * np.sqrt(size)[:, None], median[..., 0, :].shape)
     first = int(delta[0] == 0)
     if first:
-        floor = np.fmax(floor, median[:, 0])
+        floor = np.fmax(floor, median[..., 0, :])
     if later := [index for index in range(first, len(delta)) if delta[index] > 9.9 * delta[first]]:
-        low, high = median[:, first], median[:, later[0]]
-        is_flat = (high < low * np.sqrt(delta[later[0]] / delta[first])) & (low < HIGHEST_FLOOR)
+        low, high = median[..., first, :], median[..., later[0], :]
+        growth = np.sqrt(delta[later[0]]) / np.sqrt(delta[first])
+        is_flat = (high < low * growth) & (low < HIGHEST_FLOOR)
         floor = np.where(is_flat, np.fmax(floor, low), floor)
-    return np.asarray(floor[:, None])
+    return np.asarray(floor[..., None, :])
 
 
 def _fits(ensemble: Ensemble, x: str) -> Iterator[dict[str, Any]]:
@@ -61,10 +63,10 @@ def _fits(ensemble: Ensemble, x: str) -> Iterator[dict[str, Any]]:
         large = np.broadcast_to((values >= SMALLEST_STABLE_N)[:, None, None], median.shape)
         tests[f"below {SMALLEST_STABLE_N}"] = large
     passed = np.logical_and.accumulate(list(tests.values()))
-    others = [name for name in AXES if name != x]
+    others = [name for name in ensemble.axes if name != x]
     for position in np.ndindex(*(len(ensemble.axes[name]) for name in others)):
         at = dict(zip(others, position, strict=True))
-        line = tuple(at.get(name, slice(None)) for name in AXES)
+        line = tuple(at.get(name, slice(None)) for name in ensemble.axes)
         angle, kept = ensemble.angle[line], passed[:, *line]
         row = ensemble.row(x=x, **{name: ensemble.axes[name][index] for name, index in at.items()})
         row["failed"] = int(np.isnan(angle).sum())

@@ -43,7 +43,7 @@ def printed_rows() -> pd.DataFrame:
 def tables_in(ensemble: Ensemble) -> Iterator[tuple[int, pd.DataFrame]]:
     """The printed tables whose every row the ensemble has, in the paper's own set-up."""
     labels = ensemble.labels
-    if labels["method"] == "paper" and labels["noise"] == "uniform":
+    if (labels["method"], labels["noise"], tuple(ensemble.axes)) == ("paper", "uniform", AXES):
         for number, rows in printed_rows().groupby("table"):
             covered = all(rows[name].isin(ensemble.axes[name]).all() for name in AXES)
             if covered and labels["family"] == TABLES[number].family:

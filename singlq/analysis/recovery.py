@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from singlq.analysis.ensemble import AXES, Ensemble
+from singlq.analysis.ensemble import Ensemble
 from singlq.core.matrices import Array
 
 BREAKDOWN_SHARE = 0.5
 SAFE_SHARE = 0.95
+MANY_SEEDS = 1000  # from here on, chances too small for a linear scale can be measured
 Z_95 = 1.959964
 
 
@@ -17,8 +18,8 @@ def recovery_table(ensemble: Ensemble) -> pd.DataFrame:
     """The share of seeds that are right at each (n, δ, tol), with Wilson's 95% interval."""
     seeds, share = ensemble.counted.ravel(), ensemble.share.ravel()
     low, high = wilson_interval(share, seeds)
-    counts = {"seeds": seeds, "failed": ensemble.angle.shape[-1] - seeds}
-    return _table(ensemble, AXES, share=share, ci_low=low, ci_high=high, **counts)
+    counts = {"seeds": seeds, "failed": ensemble.seeds - seeds}
+    return ensemble.table("", share=share, ci_low=low, ci_high=high, **counts)
 
 
 def wilson_interval(share: Array, count: Array) -> tuple[Array, Array]:
@@ -30,11 +31,11 @@ def wilson_interval(share: Array, count: Array) -> tuple[Array, Array]:
 
 def breakdown_table(ensemble: Ensemble) -> pd.DataFrame:
     """δ* for each (n, tol): where the share first falls below a half, interpolated in log δ."""
-    shares = ensemble.share.transpose(0, 2, 1).reshape(-1, len(ensemble.axes["delta"]))
+    shares = ensemble.share.swapaxes(-1, -2).reshape(-1, len(ensemble.axes["delta"]))
     star, last, first, note = zip(
         *(_breakdown(ensemble.axes["delta"], s) for s in shares), strict=True
     )
-    return _table(ensemble, ("n", "tol"), delta_star=star, holds_at=last, lost_at=first, note=note)
+    return ensemble.table("delta", delta_star=star, holds_at=last, lost_at=first, note=note)
 
 
 def _breakdown(delta: Array, share: Array) -> tuple[float, float, float, str]:
@@ -59,12 +60,4 @@ def safe_tol_table(ensemble: Ensemble) -> pd.DataFrame:
     runs = position - np.maximum.accumulate(np.where(is_safe, 0, position), axis=1)
     end, length = runs.argmax(axis=1), runs.max(axis=1)
     low = np.where(length, tol[np.minimum(end - length + 1, end)], np.nan)
-    return _table(
-        ensemble, ("n", "delta"), tol_low=low, tol_high=np.where(length, tol[end], np.nan)
-    )
-
-
-def _table(ensemble: Ensemble, axes: tuple[str, ...], **columns: object) -> pd.DataFrame:
-    grids = np.meshgrid(*(ensemble.axes[name] for name in axes), indexing="ij")
-    coordinates = {name: grid.ravel() for name, grid in zip(axes, grids, strict=True)}
-    return pd.DataFrame(ensemble.row(**coordinates, **columns))
+    return ensemble.table("tol", tol_low=low, tol_high=np.where(length, tol[end], np.nan))

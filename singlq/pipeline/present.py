@@ -84,16 +84,11 @@ def publish_results(files: Files, remote: Folder, manifest: Path) -> None:
 
 def summarise(folder: Path, run: dict[str, Any]) -> tuple[list[str], list[str]]:
     """The lines with which a run ends: findings, and cautions."""
-    from singlq.report.findings import cautions, findings, paper_findings
-    from singlq.report.page import read_tables
+    from singlq.report.summary import summary
 
-    tables = read_tables(folder)
-    lines = paper_findings(tables)
-    if not lines:
-        for title, sentences in findings(tables).items():
-            lines += [title, *(f"  {sentence}" for sentence in sentences)]
+    lines, cautions = summary(folder, run)
     counts = (f"{run[key]:,} {key}" for key in ("computed", "cached", "failed"))
-    return [*lines, f"Points: {', '.join(counts)}."], cautions(run)
+    return [*lines, f"Points: {', '.join(counts)}."], cautions
 
 
 def print_summary(folder: Path, run: dict[str, Any], place: str) -> None:

@@ -61,7 +61,7 @@ class Results(Mapping[str, "xr.Dataset"]):
         self._tables = {path.stem: read_table(path) for path in paths if path.exists()}
         self._findings = [f"Some tables are missing; `singlq report {self.folder}` makes them."]
         self.cautions: list[str] = []
-        if len(self._tables) == len(paths):
+        if {path.stem for path in paths} - {"measures"} <= self._tables.keys():  # format 1 lacks it
             self._findings, self.cautions = summarise(files.folder, self.run)
 
     def __getitem__(self, sweep: str) -> xr.Dataset:

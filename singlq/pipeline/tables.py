@@ -50,11 +50,18 @@ def fit_slopes(datasets: Datasets, fits: Path) -> None:
 @writes("recovery.csv", "breakdown.csv", "safe_tol.csv")
 def count_recovery(datasets: Datasets, recovery: Path, breakdown: Path, safe_tol: Path) -> None:
     from singlq.analysis.recovery import breakdown_table, recovery_table, safe_tol_table
+    from singlq.analysis.tables import write_tables
+
+    makers = {recovery: recovery_table, breakdown: breakdown_table, safe_tol: safe_tol_table}
+    write_tables(makers, ensembles_in(datasets))
+
+
+@writes("measures.csv")
+def sum_up_measures(datasets: Datasets, measures: Path) -> None:
+    from singlq.analysis.measures import measure_table
     from singlq.analysis.tables import write_table
 
-    write_table(recovery, map(recovery_table, ensembles_in(datasets)))
-    write_table(breakdown, map(breakdown_table, ensembles_in(datasets)))
-    write_table(safe_tol, map(safe_tol_table, ensembles_in(datasets)))
+    write_table(measures, map(measure_table, ensembles_in(datasets)))
 
 
 @writes("paper_rows.csv", "paper_slopes.csv")

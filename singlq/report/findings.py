@@ -1,18 +1,25 @@
-"""Plain sentences made from a study's tables."""
+"""Plain sentences on how the structure stands up to noise."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from singlq.analysis.fits import CURVED
-from singlq.analysis.recovery import SAFE_SHARE
+from singlq.analysis.recovery import MANY_SEEDS, SAFE_SHARE
+from singlq.core.matrices import Array
+from singlq.report.merging import merged, some_of
+from singlq.report.sources import Sources, Subject
+from singlq.report.wording import bracketed, listed, number, rounded_up, span, symbol
 
-KEYS = ["sweep", "family", "method"]
 MAX_GROUPS = 40
-Tables = Mapping[str, pd.DataFrame]
+MOST_BRACKETS = 3
+# A note of the fits, in which no value above the rounding floor had the right structure.
+_ONLY_ROUNDING = r", 0 of .* at the rounding floor(?:, \d+ of the wrong structure)?\)"
 
 
 def cautions(run: Mapping[str, Any]) -> list[str]:
@@ -30,8 +37,8 @@ def cautions(run: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def paper_findings(tables: Tables) -> list[str]:
-    rows, fits = tables["paper_rows"], tables["fits"]
+def paper_findings(sources: Sources) -> list[str]:
+    rows, fits = sources.paper_rows, sources.fits
     if rows.empty:
         return []
     found = [
@@ -39,96 +46,150 @@ def paper_findings(tables: Tables) -> list[str]:
         f"{(rows.seeds_agreeing > 0).sum()}, and for most seeds in "
         f"{(2 * rows.seeds_agreeing > rows.seeds).sum()}."
     ]
-    for table in tables["paper_slopes"].head(MAX_GROUPS).itertuples():
+    for table in sources.paper_slopes.head(MAX_GROUPS).itertuples():
         own = fits[(fits.sweep == table.sweep) & (fits.method == "paper") & (fits.x == table.x)]
-        stable = own[own.range == "stable"].slope.dropna()
+        clean = own[own.range == "stable"].slope.dropna()
         found.append(
-            f"Table {table.table}, angle against {_symbol(table.x)}: slope {table.slope:.2f} over "
+            f"Table {table.table}, angle against {symbol(table.x)}: slope {table.slope:.2f} over "
             f"all points, where the paper has {table.paper_slope:.2f}"
-            + (f"; {_span(stable, '.2f')} over the stable range." if len(stable) else ".")
+            + (f"; {_slope_span(clean)} over the clean range." if len(clean) else ".")
         )
     return found
 
 
-def findings(tables: Tables) -> dict[str, list[str]]:
-    """Sentences for each sweep, family and method."""
-    found = {}
-    for key, breakdown in list(tables["breakdown"].groupby(KEYS, sort=False))[:MAX_GROUPS]:
-        fits, safe = (
-            t[(t[KEYS] == list(key)).all(axis=1)] for t in (tables["fits"], tables["safe_tol"])
-        )
-        sentences = [_breakdown(breakdown), *_slopes(fits)]
-        if breakdown.tol.nunique() > 1:
-            sentences.append(_safe(safe))
-        found["{}: {}, method {}".format(*key)] = sentences
-    return found
+def findings(subjects: Sequence[Subject]) -> dict[str, list[str]]:
+    """Sentences under a title for each sweep, family and method; methods that agree share one."""
+    methods = defaultdict(list)
+    for subject in subjects[:MAX_GROUPS]:
+        slopes = dict.fromkeys(slope_findings(subject.tables["fits"]))
+        sentences = (*_recovery(subject), *slopes)
+        methods[subject.sweep, subject.family, sentences].append(subject.method)
+    return {
+        f"{sweep}: {family}, method{'s' * (len(names) > 1)} {listed(names)}": list(sentences)
+        for (sweep, family, sentences), names in methods.items()
+    }
 
 
-def _symbol(axis: str) -> str:
-    return "δ" if axis == "delta" else axis
-
-
-def _span(values: pd.Series, style: str) -> str:
-    low, high = format(values.min(), style), format(values.max(), style)
-    return low if low == high else f"{low} to {high}"
-
-
-def _slopes(fits: pd.DataFrame) -> Iterator[str]:
+def slope_findings(fits: pd.DataFrame) -> Iterator[str]:
     for x, rows in fits[fits.range == "stable"].groupby("x"):
         fitted = rows.dropna(subset="slope")
         if fitted.empty:
             # The line that came nearest to a fit has the reason that holds for all.
             note = rows.note[rows.note.str.extract(r"(\d+) of")[0].astype(int).idxmax()]
-            reason = note.removeprefix("no fit: ").replace("of delta", "of δ")
-            yield f"There is no stable slope against {_symbol(x)}: {reason}."
+            if rows.note.str.contains(_ONLY_ROUNDING).all():
+                yield "While the structure is kept, the angle stays at the level of rounding."
+            else:
+                yield f"The angle has no slope against {symbol(x)}: {readable_note(note)}."
             continue
         interval = ""
         if len(fitted) == 1 and fitted.ci_low.count():
-            interval = f" (95% interval {fitted.ci_low.min():.3f} to {fitted.ci_high.max():.3f})"
+            interval = f" (95% interval {fitted.ci_low.min():z.3f} to {fitted.ci_high.max():z.3f})"
         doubt = f", but it is {CURVED}" if fitted.note.str.contains(CURVED).any() else ""
         yield (
-            f"Where it is stable, the angle goes as {_symbol(x)} to the power "
-            f"{_span(fitted.slope, '.2f')}{interval}{doubt}."
+            f"In the clean range, the angle goes as {symbol(x)} to the power "
+            f"{_slope_span(fitted.slope)}{interval}{doubt}."
         )
 
 
-def _breakdown(rows: pd.DataFrame) -> str:
-    def where(row: Any) -> str:
-        named = [f"{axis} = {row[axis]:g}" for axis in ("n", "tol") if rows[axis].nunique() > 1]
-        return f" ({', '.join(named)})" if named else ""
+def readable_note(note: str) -> str:
+    return note.removeprefix("no fit: ").replace("of delta", "of δ")
 
-    broken, holding = rows.dropna(subset="delta_star"), rows[rows.lost_at.isna()].holds_at.dropna()
-    lost = rows[rows.delta_star.isna()].lost_at.dropna()
 
-    def cases(part: Any) -> str:
-        return "" if len(part) == len(rows) else f" in {len(part)} of {len(rows)} cases"
+def _slope_span(slopes: pd.Series) -> str:
+    return span(f"{slopes.min():z.2f}", f"{slopes.max():z.2f}")
 
-    parts = []
-    if len(broken):
-        ends = (
-            broken.loc[index] for index in (broken.delta_star.idxmin(), broken.delta_star.idxmax())
+
+def _recovery(subject: Subject) -> Iterator[str]:
+    share = subject.grid("recovery", "share").astype(float)
+    deltas, tols = subject.axes["delta"], subject.axes["tol"]
+    if np.isnan(share).all():
+        yield "Every point failed."
+        return
+    tried = f"tol = {some_of('tol', tols, range(len(tols)))}"
+    if np.nanmax(share) == 0:
+        yield f"No draw has the right structure at any δ, with {tried}."
+        return
+    if np.nanmin(share) == 1:
+        largest = deltas[np.nonzero(share == 1)[-2].max()]
+        remark = ", the largest tried" if largest == deltas[-1] else ""
+        reach = f" up to δ = {number(largest)}{remark}" if largest else ""
+        yield f"Every draw keeps the structure{reach}, with {tried}."
+    else:
+        yield from _brackets(subject, share)
+        if len(tols) > 1:
+            yield _safe(subject, share)
+    if subject.seeds >= MANY_SEEDS:
+        yield from _rare_losses(subject, share)
+
+
+def bracket(holds_at: float, lost_at: float) -> str:
+    """δ* as it was measured: between two values of the grid, or beyond one of its ends."""
+    if np.isnan(lost_at):
+        return "" if np.isnan(holds_at) else f"above {number(holds_at)}"
+    if np.isnan(holds_at):
+        return f"below {number(lost_at)}"
+    return f"between {number(holds_at)} and {number(lost_at)}"
+
+
+def _brackets(subject: Subject, share: Array) -> Iterator[str]:
+    rows = subject.tables["breakdown"]
+    if rows.lost_at.isna().all():
+        worst = np.unravel_index(np.nanargmin(share), share.shape)
+        draws = int(subject.grid("recovery", "seeds")[worst])
+        lost = round((1 - share[worst]) * draws)
+        yield (
+            f"Most draws keep the structure at every δ. At worst {lost:,} of {draws:,} "
+            f"lose it{bracketed(subject.place(worst))}."
         )
-        levels = dict.fromkeys(f"{row.delta_star:.2g}{where(row)}" for row in ends)
-        parts.append(f"Half the seeds lose the structure at δ ≈ {' to '.join(levels)}.")
-    if len(holding):
-        parts.append(
-            f"Most seeds keep the structure up to δ = {holding.min():g}, "
-            f"the largest tried{cases(holding)}."
+        return
+    axes = {name: values for name, values in subject.axes.items() if name != "delta"}
+    positions = np.ndindex(*map(len, axes.values()))
+    measured = rows.dropna(subset=["holds_at", "lost_at"], how="all").index
+    cases = [
+        (lost_at if lost_at >= 0 else np.inf, position, (bracket(holds_at, lost_at),))
+        for position, index, holds_at, lost_at in zip(
+            positions, rows.index, rows.holds_at, rows.lost_at, strict=True
         )
-    if len(lost):
-        parts.append(
-            f"Most seeds have lost the structure already at δ = {lost.max():g}, "
-            f"the smallest tried{cases(lost)}."
-        )
-    return " ".join(parts) or "Every point failed."
+        if index in measured
+    ]
+    groups = merged(axes, (case[1:] for case in sorted(cases)))
+    parts = [
+        said + bracketed(", ".join(f"{name} = {values}" for name, values in where.items()))
+        for where, (said,) in groups
+    ]
+    if len(parts) > MOST_BRACKETS:
+        parts = [f"at worst {parts[0]}", f"at best {parts[-1]}"]
+    yield f"Half the draws lose the structure at a δ {listed(parts)}."
 
 
-def _safe(rows: pd.DataFrame) -> str:
-    largest = rows[rows.n == rows.n.max()].dropna(subset="tol_low")
-    if largest.empty:
-        return f"At n = {rows.n.max()}, no tol is right for {SAFE_SHARE:.0%} of seeds at any δ."
-    row = largest.iloc[-1]
+def _last_good(subject: Subject, is_good: Array) -> tuple[int, Array] | None:
+    """The largest δ at which some tol is good for the largest n and all parameters, and those."""
+    good = np.asarray(is_good[..., -1, :, :].reshape(-1, *subject.shape[-2:]).all(axis=0))
+    rows = np.flatnonzero(good.any(axis=1))
+    return (int(rows[-1]), np.flatnonzero(good[rows[-1]])) if len(rows) else None
+
+
+def _at_largest_n(subject: Subject) -> str:
+    return f" at n = {subject.axes['n'][-1]}" if subject.axes["n"][1:] else ""
+
+
+def _safe(subject: Subject, share: Array) -> str:
+    if not (found := _last_good(subject, share >= SAFE_SHARE)):
+        return f"No tol is right for {SAFE_SHARE:.0%} of draws at any δ{_at_largest_n(subject)}."
     return (
-        f"At n = {row.n}, the largest δ at which some tol is right for {SAFE_SHARE:.0%} of seeds "
-        f"is {row.delta:.3g}, with tol {_span(row[['tol_low', 'tol_high']], '.3g')}."
+        f"Choose tol = {some_of('tol', subject.axes['tol'], found[1].tolist())} for errors of "
+        f"δ = {number(subject.axes['delta'][found[0]])}{_at_largest_n(subject)}, the largest at "
+        f"which some tol is right for {SAFE_SHARE:.0%} of draws."
     )
+
+
+def _rare_losses(subject: Subject, share: Array) -> Iterator[str]:
+    if found := _last_good(subject, share == 1):
+        k, tols = found
+        chance = 1 - subject.grid("recovery", "ci_low")[..., -1, k, :][..., tols].min()
+        yield (
+            f"With δ = {number(subject.axes['delta'][k])} and "
+            f"tol = {some_of('tol', subject.axes['tol'], tols.tolist())}{_at_largest_n(subject)}, "
+            f"no draw loses it, which puts the chance below {number(rounded_up(chance))} with 95% "
+            "confidence."
+        )

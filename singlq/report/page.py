@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import base64
 import json
-import math
 from collections.abc import Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 
 from singlq.analysis.tables import read_table
-from singlq.report.findings import Tables, cautions, findings, paper_findings
+from singlq.report import plant
+from singlq.report.answers import openings
+from singlq.report.details import paper_table, sweep_tables
+from singlq.report.findings import cautions, findings, paper_findings
+from singlq.report.sources import Sources
+from singlq.report.wording import counted
 
 MAX_ROWS = 150  # of a table, in each sweep; the CSV files have all
 MAX_TOTAL_ROWS = 3000
@@ -21,14 +25,11 @@ MAX_FIGURE_BYTES = 5_500_000
 MAX_STUDY_CHARACTERS = 50_000
 
 
-def read_tables(folder: Path) -> Tables:
-    names = ("fits", "breakdown", "safe_tol", "paper_rows", "paper_slopes")
-    return {name: read_table(folder / f"{name}.csv") for name in names}
-
-
 def render_report(folder: Path, run: Mapping[str, Any]) -> str:
-    tables = read_tables(folder)
-    sweeps = run["study"]["sweeps"]
+    """The page, from the datasets' attributes and the tables and figures in `folder`."""
+    sources = Sources(folder, list(run["study"]["sweeps"]))
+    subjects = sources.subjects
+    sweeps = [list(group) for _, group in groupby(subjects, lambda subject: subject.sweep)]
     images, room = [], MAX_FIGURE_BYTES
     for figure in read_table(folder / "figures" / "captions.csv").to_dict("records"):
         data = (folder / "figures" / figure["file"]).read_bytes()
@@ -41,20 +42,20 @@ def render_report(folder: Path, run: Mapping[str, Any]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = _number
+    environment.filters["counted"] = counted
     return environment.get_template("report.html.j2").render(
         run=run,
         cautions=cautions(run),
-        paper_findings=paper_findings(tables),
-        findings=findings(tables),
-        sweeps=sweeps,
-        tables=tables,
+        openings=openings(subjects),
+        structure_is_explained=any(subject.facts.get("structure") for subject in subjects),
+        structure=plant.STRUCTURE,
+        builtin=plant.BUILTIN,
+        paper_findings=paper_findings(sources),
+        paper_table=paper_table(sources.paper_rows),
+        findings=findings(subjects),
+        sweeps=[(group, list(sweep_tables(group))) for group in sweeps],
         images=images,
-        some_figures_left_out=room <= 0,
+        is_whole=room > 0 and sources.is_whole,
         most_rows=min(MAX_ROWS, MAX_TOTAL_ROWS // len(sweeps)),
         study=json.dumps(run["study"], ensure_ascii=False)[:MAX_STUDY_CHARACTERS],
     )
-
-
-def _number(value: Any, style: str = ".4g") -> str:
-    return "" if pd.isna(value) or not math.isfinite(value) else format(value, style)

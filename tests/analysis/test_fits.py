@@ -5,9 +5,8 @@ from scipy import stats
 
 from singlq.analysis.fits import fit_table
 from singlq.analysis.paper import TABLES, printed_rows
-from singlq.analysis.recovery import breakdown_table, safe_tol_table
 from singlq.analysis.regression import fit_line
-from singlq.report.findings import findings
+from singlq.report.findings import slope_findings
 from tests.analysis.made_up import DELTAS, ensemble
 from tests.oracles.problems import SHARED, needs_shared
 
@@ -96,10 +95,5 @@ def test_two_values_give_no_fit():
 
 def test_a_finding_gives_the_reason_of_the_line_that_came_nearest_to_a_fit():
     points = ensemble(lambda delta, **_: delta, lambda delta, **_: delta < 1e-9, n=(2, 20, 40))
-    tables = {
-        "fits": fit_table(points),
-        "breakdown": breakdown_table(points),
-        "safe_tol": safe_tol_table(points),
-    }
-    (sentences,) = findings(tables).values()
-    assert sentences[-1].endswith("2 of 3 (1 below 10).")
+    *_, sentence = slope_findings(fit_table(points))
+    assert sentence.endswith("2 of 3 (1 below 10).")

@@ -20,7 +20,7 @@ from tests.support.studies import (
 )
 
 TINY = {"family": "nilpotent", "method": ["paper", "staircase"], "n": 3, "delta": 1e-9, "seeds": 2}
-TABLES = {"fit_slopes", "count_recovery", "compare_with_paper"}
+TABLES = {"fit_slopes", "count_recovery", "sum_up_measures", "compare_with_paper"}
 PRESENT = {"draw_figures", "write_report"}
 
 

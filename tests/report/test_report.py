@@ -1,8 +1,12 @@
+import csv
+import re
 import shutil
+from xml.etree import ElementTree
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+import singlq
 from tests.support.studies import do_stages, results_of, write_study, write_troubled_study
 
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
@@ -53,6 +57,38 @@ def test_a_failures_words_stay_text(tmp_path, scheduler):
     text, faults = inspect_page(results_of(study) / "report.html", 360)
     assert "=<script>alert(1)</script>" in text
     assert not faults
+
+
+def test_hostile_values_stay_text_in_the_page_the_figures_and_the_tables(tmp_path, scheduler):
+    hostile = ["<img src=x onerror=alert(1)>", "../../up/x", r"$\\nosuch{$", '_a,"b"', "NA"]
+    name = "質" * 48  # twice over, too long for a file's
+
+    def model(part):
+        return singlq.Problem([[-len(part)]], [[1]], [[1]])
+
+    def size(problem, part):
+        """</p><script>alert(2)</script>"""
+        if part == "NA":
+            raise ValueError("=HYPERLINK(1)")
+        return float(problem.A[0, 0])
+
+    sweep = {"family": name, "parameters": {"part": hostile}, "delta": [0, 0.1], "seeds": 2}
+    study = {"name": "s", "sweeps": {"a": sweep | {"measures": [name]}}}
+    study |= {"families": {name: {"python": model}}, "measures": {name: {"python": size}}}
+    with pytest.warns(UserWarning, match="HYPERLINK"):
+        results = singlq.run(study, scheduler=scheduler, output=tmp_path)
+
+    text, faults = inspect_page(results.report, 360)
+    assert not faults
+    assert hostile[0] in text
+    figures = list(results.folder.glob("figures/*.svg"))
+    assert sorted(tmp_path.rglob("*.svg")) == sorted(figures)
+    drawn = " ".join(" ".join(ElementTree.parse(file).getroot().itertext()) for file in figures)
+    assert all(value[:10] in drawn for value in hostile[:4])
+    assert list(results.measures.part.unique()) == hostile
+    for table in results.folder.rglob("*.csv"):
+        cells = [cell for row in csv.reader(table.read_text().splitlines()) for cell in row]
+        assert not [cell for cell in cells if re.match(r"[=+@]|-\D", cell)]
 
 
 @pytest.mark.parametrize(

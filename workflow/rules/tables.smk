@@ -29,6 +29,19 @@ rule count_recovery:
         this_run.do(tables.count_recovery, input.datasets, output=output, log=log)
 
 
+rule sum_up_measures:
+    """Find how each measure is spread over the seeds."""
+    input:
+        files.study_settings,
+        datasets=this_run.datasets,
+    output:
+        report(files.result("measures.csv"), category="Tables"),
+    log:
+        files.log("sum_up_measures"),
+    run:
+        this_run.do(tables.sum_up_measures, input.datasets, output=output, log=log)
+
+
 rule compare_with_paper:
     """Set our points beside each printed table that a sweep covers."""
     input:

@@ -1,0 +1,124 @@
+"""How the controller of the unperturbed plant fares on the perturbed ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from singlq.analysis.recovery import wilson_interval
+from singlq.core.matrices import Array
+from singlq.report.merging import Table
+from singlq.report.plant import error_size, with_errors
+from singlq.report.sources import Subject
+from singlq.report.wording import bracketed, number, percent, rounded_up
+
+POLE, EXCESS = "slowest_pole", "cost_excess"
+USUAL_DELTA = 0.01
+
+
+class Outcome(NamedTuple):
+    """At one δ, over all seeds and values of the parameters. What was not measured is NaN."""
+
+    delta: float
+    draws: int
+    stable: int
+    pole: float  # the worst
+    excess: float  # the worst
+    typical_excess: float  # the highest median
+    weakest: str  # the parameters at which the loop fares worst
+
+
+def outcomes(subject: Subject) -> list[Outcome]:
+    """One for each δ that has a value, or none if the sweep has no built-in measure."""
+    if not (names := [name for name in (POLE, EXCESS) if name in subject.measures]):
+        return []
+
+    def column(measure: str, name: str) -> Array:  # these measures are the same at every tol
+        absent = np.full(subject.shape, np.nan)
+        return (subject.grid("measures", name, measure) if measure in names else absent)[..., 0]
+
+    draws = column(names[0], "seeds")
+    stable = column(POLE, "below_zero") if POLE in names else draws - column(EXCESS, "infinite")
+    worst = [column(POLE, "maximum"), column(EXCESS, "maximum"), column(EXCESS, "median")]
+    found = []
+    for k, delta in enumerate(subject.axes["delta"]):
+        if total := int(draws[..., k].sum()):
+            unstable = (draws - stable)[..., k]
+            badness = unstable if unstable.any() else np.nan_to_num(worst[1][..., k], nan=-np.inf)
+            position = (*np.unravel_index(badness.argmax(), badness.shape), k, 0)
+            pole, excess, typical = (float(np.fmax.reduce(v[..., k], axis=None)) for v in worst)
+            weakest = subject.place(position, without=("delta", "tol"))
+            found.append(
+                Outcome(delta, total, total - int(unstable.sum()), pole, excess, typical, weakest)
+            )
+    return found
+
+
+def verdict(subject: Subject, found: list[Outcome]) -> Iterator[str]:
+    """At errors of a usual size, at the largest that every draw survives, and at the next."""
+    first_bad = next((k for k, each in enumerate(found) if each.stable < each.draws), len(found))
+    safe = found[:first_bad]
+    usual = [each for each in safe if each.delta == USUAL_DELTA]
+    for each in dict.fromkeys([*usual, *safe[-1:]]):
+        cost = ""
+        if each.delta and each.excess > 0:
+            cost = f" and costs at most {percent(rounded_up(each.excess))} more"
+            cost += bracketed(each.weakest and f"worst at {each.weakest}")
+        elif each.delta and each.excess <= 0:
+            cost = " and costs no more"
+        yield (
+            f"{with_errors(subject, each.delta)}, the controller stays stable in "
+            f"{each.stable:,} of {each.draws:,} draws{cost}."
+        )
+    for each in found[first_bad : first_bad + 1]:
+        yield (
+            f"{with_errors(subject, each.delta)}, the loop is unstable in "
+            f"{each.draws - each.stable:,} of {each.draws:,} draws"
+            f"{bracketed(each.weakest and f'most at {each.weakest}')}."
+        )
+
+
+def explain(subject: Subject, found: list[Outcome]) -> Iterator[str]:
+    """Which controller this is, and how far the verdict goes."""
+    yield (
+        "The controller is u = −Kx, designed by singlq.lqr on the unperturbed plant and closed "
+        "round each draw. Stable means that every pole of that loop has a negative real part; the "
+        "slowest pole is the one with the largest."
+    )
+    if EXCESS in subject.measures:
+        yield "The extra cost is over the unperturbed loop's, averaged over initial states."
+    design = subject.facts.get("controller", {})
+    if design.get("bandwidth"):
+        above = ""
+        if design["least_cost"] > 1e-9 * design["cost"]:
+            above = f", and costs {percent(design['cost'] / design['least_cost'] - 1)} above it"
+        yield (
+            f"Only impulses reach the least cost, so K stands in for them with a bandwidth of "
+            f"{number(design['bandwidth'])} rad per unit of time{above}."
+        )
+    if any(each.delta and each.stable == each.draws for each in found):
+        chance = float(wilson_interval(np.array(0.0), np.array(subject.seeds))[1])
+        yield (
+            f"Draws are a sample and no guarantee: {subject.seeds:,} stable ones put the chance of "
+            f"an unstable loop below {percent(rounded_up(chance))}, with 95% confidence."
+        )
+
+
+def outcome_table(subject: Subject, found: list[Outcome]) -> Table:
+    def extra(excess: float) -> str:
+        return "unstable" if excess == np.inf else percent(excess)
+
+    columns = {
+        "errors δ": [error_size(subject, each.delta) for each in found],
+        "stable draws": [f"{each.stable:,} of {each.draws:,}" for each in found],
+        "slowest pole, worst": [number(each.pole) for each in found],
+        "extra cost, median": [extra(each.typical_excess) for each in found],
+        "extra cost, worst": [extra(rounded_up(each.excess)) for each in found],
+    }
+    if found[0].weakest:
+        columns["extra cost, highest median"] = columns.pop("extra cost, median")
+        columns["worst at"] = [each.weakest if each.delta else "" for each in found]
+    columns = {heading: cells for heading, cells in columns.items() if any(cells)}
+    return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])

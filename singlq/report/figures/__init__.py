@@ -1,0 +1,53 @@
+"""The figures of a study. Their number and size are bounded, however large its grids."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from singlq.analysis.ensemble import Ensemble
+from singlq.core.matrices import Array
+from singlq.report.figures.canvas import new_canvas
+from singlq.report.figures.measures import draw_measures
+from singlq.report.figures.structure import draw_structure
+
+MAX_FIGURES = 80
+LONGEST_STEM = 230  # bytes; most file systems allow 255 for a whole name
+COLUMNS = ["sweep", "file", "caption", "family", "method", "measure"]
+
+
+def draw_figures(
+    ensembles: Iterable[Ensemble], count: int, fits: pd.DataFrame, folder: Path
+) -> None:
+    """Draw into `folder`, with a list in captions.csv. `count` is the number of ensembles."""
+    folder.mkdir(exist_ok=True)
+    listed: list[dict[str, str]] = []
+    spreads: dict[tuple[str, str], dict[str, Array]] = defaultdict(dict)
+    with new_canvas() as canvas:
+        for done, ensemble in enumerate(itertools.islice(ensembles, MAX_FIGURES)):
+            sweep, family, method, _ = ensemble.labels.values()
+            own = fits[(fits.sweep == sweep) & (fits.family == family) & (fits.method == method)]
+            figures = itertools.chain(
+                draw_measures(canvas, ensemble, spreads[sweep, family]),
+                draw_structure(canvas, ensemble, own),
+            )
+            share = max(1, (MAX_FIGURES - len(listed)) // (count - done))
+            for name, caption, measure in itertools.islice(figures, share):
+                file = _file_name(sweep, family, method, name)
+                title = f"{sweep}: {family}" + ("" if measure else f", method {method}")
+                canvas.save(title, folder / file)
+                listed.append(ensemble.row(file=file, caption=caption, measure=measure))
+    pd.DataFrame(listed, columns=COLUMNS).to_csv(folder / "captions.csv", index=False)
+
+
+def _file_name(*names: str) -> str:
+    """Names hold no plus or separator; the values of parameters, which may, are never used."""
+    stem = "+".join(names).encode()
+    if len(stem) > LONGEST_STEM or b"/" in stem:
+        stem = hashlib.sha256(stem).hexdigest().encode()
+    return f"{stem.decode()}.svg"

@@ -1,0 +1,102 @@
+"""What the page is made from: the tables, and the datasets' own account of themselves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from singlq.analysis.ensemble import AXES, LABELS
+from singlq.analysis.tables import attributes_of, read_table, stores_in
+from singlq.core.matrices import Array
+from singlq.report.wording import place
+
+OWN_TABLES = ("fits", "recovery", "breakdown", "safe_tol")
+MAX_SUBJECTS = 200
+_NO_MEASURES = pd.DataFrame(columns=[*LABELS, "measure"])
+
+
+@dataclass
+class Subject:
+    """One family and method of a sweep, with its own rows of each table."""
+
+    sweep: str
+    family: str
+    method: str
+    noise: str
+    seeds: int
+    axes: dict[str, list[Any]]  # the parameters, then AXES
+    facts: dict[str, Any]  # of the family; a dataset of format 1 has none
+    measures: dict[str, str]  # the description of each
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def has_its_rows(self) -> bool:
+        """False if Snakemake was asked for the dataset alone, and left the tables as they were."""
+        cells, rows = (
+            math.prod(self.shape),
+            (self.tables[name] for name in ("recovery", "measures")),
+        )
+        return [*map(len, rows)] == [cells, cells * len(self.measures)]
+
+    def grid(self, table: str, column: str, measure: str | None = None) -> Array:
+        """A column of a table that has a row for each combination of the axes."""
+        rows = self.tables[table]
+        rows = rows[rows.measure == measure] if measure else rows
+        return np.asarray(rows[column].to_numpy().reshape(self.shape))
+
+    def place(self, position: Sequence[Any], without: Sequence[str] = ()) -> str:
+        """A point of the grid, by the axes that have more than one value."""
+        pairs = zip(self.axes.items(), position, strict=True)
+        return place({a: values[i] for (a, values), i in pairs if values[1:] and a not in without})
+
+
+class Sources:
+    def __init__(self, folder: Path, sweeps: Sequence[str]):
+        self.paper_rows = read_table(folder / "paper_rows.csv")
+        self.paper_slopes = read_table(folder / "paper_slopes.csv")
+        tables = {name: read_table(folder / f"{name}.csv") for name in OWN_TABLES}
+        measures = folder / "measures.csv"  # results of format 1 have none
+        tables["measures"] = read_table(measures) if measures.exists() else _NO_MEASURES
+        self.fits = tables["fits"]
+        found = list(islice(_subjects(folder, sweeps, tables), MAX_SUBJECTS + 1))
+        self.is_whole = len(found) <= MAX_SUBJECTS
+        self.is_stale = not all(subject.has_its_rows for subject in found)
+        self.subjects = [subject for subject in found[:MAX_SUBJECTS] if subject.has_its_rows]
+
+
+def _subjects(
+    folder: Path, sweeps: Sequence[str], tables: dict[str, pd.DataFrame]
+) -> Iterator[Subject]:
+    keys = ["sweep", "family", "method"]
+    indices = {name: table.groupby(keys).indices for name, table in tables.items()}
+    stores = {attributes_of(store).get("sweep"): store for store in stores_in(folder)}
+    for sweep in sweeps:
+        store = folder / f"{sweep}.zarr"
+        store = store if store.exists() else stores[sweep]  # it has been renamed
+        attributes = attributes_of(store)
+        settings = attributes["settings"]
+        # JSON may have reordered the keys, but not the list of their names.
+        axes = {name: settings["parameters"][name] for name in attributes.get("parameters", ())}
+        axes |= {name: settings[name] for name in AXES}
+        seeds = settings["seeds"] if isinstance(settings["seeds"], int) else len(settings["seeds"])
+        measures = {
+            name: attributes_of(store / name)["description"]
+            for name in attributes.get("measures", ())
+        }
+        for family in settings["family"]:
+            facts = attributes.get("families", {}).get(family, {})
+            for method in settings["method"]:
+                key = sweep, family, method
+                own = {name: tables[name].iloc[indices[name].get(key, [])] for name in tables}
+                yield Subject(*key, settings["noise"], seeds, axes, facts, measures, own)
