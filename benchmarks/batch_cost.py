@@ -30,7 +30,7 @@ def measure(servers: DaskServers, folder: Path, points: int) -> None:
         return time.process_time(), sum(scheduler.cpu_times()[:2])
 
     with connect(study.cluster, CORES, folder) as client:
-        ledger = Ledger(backlog.Backlog(study.sweeps.values(), cache), cache)
+        ledger = Ledger(backlog.Backlog(study.sweeps["sweep"], cache), cache)
         driver = Driver(client, ledger, patience=60)
         before = clocks()
         driver.run(threading.Event(), lambda: None)

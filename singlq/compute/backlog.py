@@ -15,7 +15,7 @@ from singlq.core.matrices import Array
 from singlq.errors import InputError
 from singlq.families.family import Family
 from singlq.store.cache import Cache
-from singlq.store.shelves import positions_of, shelves_of
+from singlq.store.shelves import shelves_of
 from singlq.store.survey import DONE, Survey, guess_cost, survey
 from singlq.study.fingerprint import MEASURES, fingerprint, fingerprints
 from singlq.study.grid import Layer, Sweep
@@ -23,7 +23,8 @@ from singlq.study.revisions import is_edited
 
 BATCH_SECONDS = 1.0
 SHORTEST_BATCH_SECONDS = 0.1
-MAX_BATCH_POINTS = 20_000
+MAX_BATCH_POINTS = 200_000
+UNTRIED_CODE_SECONDS = 2e-3  # a point; a user's function may be slow, so it starts with a few
 
 
 @dataclass(eq=False)
@@ -79,19 +80,16 @@ class Job:
 class Backlog:
     """`total` and `missing` count points to solve. Measures may be missing when none is."""
 
-    def __init__(self, sweeps: Iterable[Sweep], cache: Cache):
+    def __init__(self, sweep: Sweep, cache: Cache):
         self.columns: list[Column] = []
-        earlier: list[Layer] = []
         corrected: Counter[str] = Counter()
-        for layer in [layer for sweep in sweeps for layer in sweep.layers]:
+        for layer in sweep.layers:
             found = survey(layer, cache, adopt=True)
-            self.columns += _columns(found, earlier)
+            self.columns += _columns(found)
             corrected += found.corrected
-            earlier.append(layer)
-        self.total = sum(layer.sweep.size for layer in earlier if not layer.measure)
+        self.total = sweep.size
         self.missing = sum(each.unfinished for each in self.columns if not each.layer.measure)
-        self.missing_measures = sum(each.unfinished for each in self.columns) - self.missing
-        self.remarks = _remarks(corrected, self.columns)
+        self.remarks = _remarks(sweep, corrected) if self.columns else []
         self.seconds_left = sum(column.cost * column.unfinished for column in self.columns)
         # Dear points go first, so that the cheap ones even out the end. Measures come last.
         self._waiting = deque(
@@ -154,17 +152,9 @@ def check_memory(columns: Iterable[Column], available: float, holder: str) -> No
         )
 
 
-def _columns(found: Survey, earlier: list[Layer]) -> Iterable[Column]:
+def _columns(found: Survey) -> Iterable[Column]:
     layer, sweep = found.layer, found.layer.sweep
     missing = found.state != DONE
-    # A point that an earlier sweep shares is computed there, once.
-    for other in earlier:
-        shared = {shelves[0] for *_, shelves in positions_of(other)}
-        for position, _, shelves in positions_of(layer):
-            if shelves[0] in shared:
-                cases = np.isin(sweep.case_codes, other.sweep.case_codes).all(axis=0)
-                axes = (np.isin(axis, other.axes[name]) for name, axis in layer.axes.items())
-                missing[position][np.ix_(cases, *axes)] = False
     seconds = found.mean_seconds()
     for i, (label, family) in enumerate(sweep.families.items()):
         work = Work(label, family, layer.measure)
@@ -173,17 +163,17 @@ def _columns(found: Survey, earlier: list[Layer]) -> Iterable[Column]:
             if len(indices):
                 measured = seconds[i, :, k].mean()
                 is_measured = not np.isnan(measured)
-                cost = measured if is_measured else guess_cost(n)
+                guess = guess_cost(n) + (UNTRIED_CODE_SECONDS if work.is_users_code else 0)
+                cost = measured if is_measured else guess
                 yield Column(layer, work, n, indices, float(cost), is_measured, len(indices))
 
 
-def _remarks(corrected: Counter[str], columns: list[Column]) -> list[str]:
+def _remarks(sweep: Sweep, corrected: Counter[str]) -> list[str]:
     """Why points that may have been computed before are missing."""
     remarks = [
         f"Computing {count:,} stored points again: {why}." for why, count in corrected.items()
     ]
-    parts = {part for column in columns for part in column.sweep.revisions()}
-    if edited := sorted(filter(is_edited, parts)):
+    if edited := sorted(filter(is_edited, sweep.revisions())):
         remarks.append(
             f"The code of {', '.join(edited)} has been edited, so it uses no points but its own. "
             "If its answers are the same, `make record` brings the others back into use."

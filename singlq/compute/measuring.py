@@ -10,8 +10,10 @@ import numpy as np
 
 from singlq.compute.batch import Batch
 from singlq.compute.blame import failure_status
+from singlq.compute.robustness import measure_loops
 from singlq.core.methods import METHODS
 from singlq.errors import InputError
+from singlq.families.draws import USERS_ERRORS, Draws
 from singlq.families.family import Family
 from singlq.families.function import UserFunction
 from singlq.store.points import COORDINATES, OK, Points
@@ -27,8 +29,32 @@ def measure_batch(
 
     `told` has the coordinates that a batch lacks: the family's label, and the parameters.
     """
-    assert measure.function
-    return _by_function(measure.function, family, batch, told, deadline)
+    if measure.function:
+        return _by_function(measure.function, family, batch, told, deadline)
+    return _built_in(measure.name, family, batch, deadline)
+
+
+def _built_in(name: str, family: Family, batch: Batch, deadline: float) -> Points:
+    points = Points.unmeasured(batch.coordinates, OK, MEASURE_COLUMNS)
+    n, delta, _, seed = batch.coordinates
+    values, seconds = points.table[len(COORDINATES) :]
+    starts = np.r_[0, np.flatnonzero(np.diff(seed)) + 1, len(seed)]  # of each seed's points
+    first, count = 0, 1
+    while first < len(starts) - 1:
+        started = time.perf_counter()
+        bounds = starts[first : first + count + 1]
+        span = slice(bounds[0], bounds[-1])
+        draws = Draws(family, int(n[0]), seed[bounds[:-1]].astype(np.int64), batch.noise)
+        which = np.arange(len(bounds) - 1).repeat(np.diff(bounds))
+        for places, value, status in measure_loops(name, draws, which, delta[span]):
+            values[span][places], points.status[span][places] = value, status
+        each = (time.perf_counter() - started) / len(which)
+        seconds[span] = np.where(np.isnan(values[span]), np.nan, each)
+        if time.perf_counter() > deadline:
+            return points[: span.stop]
+        # The first seed shows how large the problems are, and so how many fit in memory.
+        first, count = first + count, min(16 * count, draws.stack_size)
+    return points
 
 
 def _by_function(
@@ -61,7 +87,7 @@ def _by_function(
             arguments = {name: offered[name] for name in wanted if name in offered}
             value = _as_number(function.load()(**arguments, **fixed), function.name)
             points.table[len(COORDINATES) :, index] = value, time.perf_counter() - last
-        except (Exception, SystemExit) as error:
+        except USERS_ERRORS as error:
             points.status[index] = failure_status(error)
         if (last := time.perf_counter()) > deadline:
             return points[: index + 1]

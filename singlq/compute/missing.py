@@ -64,7 +64,7 @@ class Tally:
 def compute_missing(sweep: Sweep, cache: Cache, workers: Workers, cores: int) -> Tally:
     """Run the missing and failed points. No cluster starts if there are none."""
     started = time.monotonic()
-    backlog = Backlog([sweep], cache)
+    backlog = Backlog(sweep, cache)
     cached = backlog.total - backlog.missing
     if cache.damaged:
         print(f"Ignoring {len(cache.damaged)} damaged cache blocks.", file=sys.stderr)

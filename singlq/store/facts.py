@@ -6,6 +6,8 @@ from typing import Any
 
 from singlq.core.methods import default_structure
 from singlq.core.problem import Problem
+from singlq.errors import SinglqError
+from singlq.families.nominal import nominal_controller
 from singlq.families.plant import FileFamily
 from singlq.families.python import PythonFamily
 from singlq.study.grid import Sweep
@@ -29,7 +31,24 @@ def family_facts(sweep: Sweep, label: str) -> dict[str, Any]:
         return facts
     plant = family.problem
     facts |= {"n": plant.n, "m": plant.m, "matrices": list(plant.matrices)}
-    return facts | {"structure": _structure(plant) if plant.n <= LARGEST_SOLVED else None}
+    if plant.n > LARGEST_SOLVED:
+        return facts | {"structure": None}
+    closes_loop = any(measure.function is None for measure in sweep.measures)
+    facts["structure"] = _structure(plant)
+    return facts | ({"controller": _controller(plant)} if closes_loop else {})
+
+
+def _controller(plant: Problem) -> dict[str, Any]:
+    gains = nominal_controller(plant)
+    if isinstance(gains, SinglqError):
+        return {"error": str(gains)}
+    return {
+        "gain": gains.K.tolist(),
+        "poles": [[float(pole.real), float(pole.imag)] for pole in gains.E],
+        "slowest_pole": float(gains.E.real.max()),
+        "cost": float(gains.achieved.trace()),
+        "least_cost": float(gains.S.trace()),
+    } | {name: getattr(gains, name) for name in ("bandwidth", "attained", "reliable", "doubt")}
 
 
 def _structure(plant: Problem) -> dict[str, Any]:

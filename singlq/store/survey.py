@@ -101,6 +101,6 @@ def _estimate_costs(sizes: Array, measured: Array) -> Array:
     return guess_cost(sizes, sizes[nearest], measured[nearest])
 
 
-def guess_cost(n: Array | int, known_n: Array | int = 100, known: Array | float = 0.02) -> Array:
-    """Seconds a point, from those at a known size: Python's overhead, then dense algebra."""
-    return np.asarray(known * (np.square(n, dtype=float) + 900) / (np.square(known_n) + 900))
+def guess_cost(n: Array | int, known_n: Array | int = 100, known: Array | float = 0.005) -> Array:
+    """Seconds a point, from those at a known size: a fixed part, then dense algebra."""
+    return np.asarray(known * (np.square(n, dtype=float) + 10) / (np.square(known_n) + 10))

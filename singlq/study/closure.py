@@ -7,6 +7,7 @@ kernel, and the order of a set, which changes with each process.
 from __future__ import annotations
 
 import ast
+import builtins
 import dis
 import hashlib
 import importlib.util
@@ -17,6 +18,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain, takewhile
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -28,7 +30,8 @@ from singlq.study.installed import is_installed, reads_files
 from singlq.study.syntax import digest, meaning
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-_LOOKUPS = ("eval", "exec", "globals", "__import__", "import_module", "input", "getenv")
+_LOOKUPS = ("eval", "exec", "globals", "__import__", "import_module", "input")
+_ENVIRONMENT = ("environ", "getenv")
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 # What Python writes into a class by itself, some of it only once the class has been used.
 _BOOKKEEPING = {"_abc_impl"} | {
@@ -72,7 +75,7 @@ class Closure:
         if kind is np.ndarray and not value.dtype.hasobject:
             return [str(value.dtype), *value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         if value is os.environ:
-            self.unknowns.append("reads the environment")
+            self._check("environ")
             return []
         if kind is dict or kind is type(vars(object)):
             return ["dict", *(part for item in value.items() for part in item)]
@@ -80,6 +83,7 @@ class Closure:
             names = vars(value) if self._is_own(value) else {}
             return [value.__name__, {key: names[key] for key in names if not key.startswith("__")}]
         if name := self._installed_name(value):
+            self._check(name.rpartition(".")[2])
             return [name]
         if isinstance(value, FunctionType):
             return self._function(value)
@@ -122,43 +126,54 @@ class Closure:
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # a variable that has no value yet
                 enclosed[name] = cell.cell_contents
-        used = dict(sorted(self._globals(code, function), key=lambda item: item[0]))
+        outside = vars(builtins) | function.__globals__
+        named = [self._values_named(inner, outside, enclosed) for inner in _nested(code)]
+        used = sorted(chain(*named), key=lambda pair: pair[0])
         defaults = function.__defaults__, function.__kwdefaults__
-        return [_source_of(code) or _bytecode(code), defaults, enclosed, used, vars(function)]
+        return [_source_of(code) or _bytecode(code), defaults, enclosed, dict(used), vars(function)]
 
-    def _globals(self, code: CodeType, function: FunctionType) -> Iterator[tuple[str, Any]]:
-        """The global values that code uses. Of a module, only the attributes that it names."""
-        known: Mapping[str, Any] = vars(sys.modules["builtins"]) | function.__globals__
-        for inner in _nested(code):
-            name, value = "", None
-            for step in dis.get_instructions(inner):
-                is_attribute = step.opname in ("LOAD_ATTR", "LOAD_METHOD")
-                if is_attribute and isinstance(value, ModuleType) and hasattr(value, step.argval):
-                    self._is_own(value)
-                    name, value = f"{name}.{step.argval}", getattr(value, step.argval)
-                elif step.opname != "EXTENDED_ARG":
-                    if name:
-                        yield from self._checked(name, value)
-                    name, value = "", None
-                    if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in known:
-                        name, value = step.argval, known[step.argval]
-                    elif is_attribute:
-                        self._check_reader(step.argval)
-                    elif step.opname == "IMPORT_NAME":
-                        self._check_import(step.argval)
+    def _values_named(
+        self, code: CodeType, outside: Mapping[str, Any], enclosed: Mapping[str, Any]
+    ) -> Iterator[tuple[str, Any]]:
+        """The values from outside that code names. Of a module, only the attributes it names."""
+        scopes = {"LOAD_GLOBAL": outside, "LOAD_NAME": outside, "LOAD_DEREF": enclosed}
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        has_imports = any(step.opname == "IMPORT_NAME" for step in steps)
+        for index, step in enumerate(steps):
+            if step.opname in scopes and step.argval in scopes[step.opname]:
+                attributes = takewhile(_is_attribute, steps[index + 1 :])
+                path = [step.argval, *(attribute.argval for attribute in attributes)]
+                name = ("enclosed " if step.opname == "LOAD_DEREF" else "") + ".".join(path)
+                yield name, self._follow(scopes[step.opname][path[0]], path[1:])
+            elif step.opname == "IMPORT_NAME":
+                self._check_import(step.argval)
+            elif (step.opname == "IMPORT_FROM" or _is_attribute(step)) and (
+                # On anything but a module, these are more often data than functions.
+                has_imports or step.argval not in ("load", *_LOOKUPS)
+            ):
+                self._check(step.argval)
 
-    def _checked(self, name: str, value: Any) -> Iterator[tuple[str, Any]]:
-        if installed := self._installed_name(value):
-            last = installed.rpartition(".")[2]
-            self._check_reader(last)
-            if last in _LOOKUPS:
-                self.unknowns.append(f"calls {last}")
-        # NumPy's and Python's own generators hide behind plain functions, and may be seeded.
-        is_plain_draw = "." in name and isinstance(getattr(value, "__self__", None), _GENERATORS)
-        yield name, value.__name__ if is_plain_draw else value
+    def _follow(self, value: Any, attributes: list[str]) -> Any:
+        """Down to the value in the user's modules, or to its name in an installed one."""
+        for index, attribute in enumerate(attributes):
+            if not isinstance(value, ModuleType):
+                break
+            if not self._is_own(value):
+                for name in attributes[index:]:
+                    self._check(name)
+                return value.__name__
+            if not hasattr(value, attribute):
+                break
+            value = getattr(value, attribute)
+        return value
 
-    def _check_reader(self, name: str) -> None:
-        if reads_files(name) and not self._lists_its_files:
+    def _check(self, name: str) -> None:
+        """Take note if a library's name leads to something that no value here decides."""
+        if name in _ENVIRONMENT:
+            self.unknowns.append("reads the environment")
+        elif name in _LOOKUPS:
+            self.unknowns.append(f"calls {name}")
+        elif reads_files(name) and not self._lists_its_files:
             self.unknowns.append(f"calls {name}, but lists no file under 'depends'")
 
     def _check_import(self, name: str) -> None:
@@ -193,6 +208,10 @@ def is_memoised(value: object) -> bool:
     return not isinstance(value, type) and all(
         hasattr(value, name) for name in ("cache_parameters", "__wrapped__")
     )
+
+
+def _is_attribute(step: dis.Instruction) -> bool:
+    return step.opname in ("LOAD_ATTR", "LOAD_METHOD")
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

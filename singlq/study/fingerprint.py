@@ -21,6 +21,7 @@ _ROOTS = (
     "singlq.families.plant",
     "singlq.families.python",
 )
+_MEASURING = ("singlq.compute.measuring", "singlq.compute.robustness")
 # These import every method, but an edit to one method must not recompute the others.
 _REGISTRIES = ("singlq.core.methods", "singlq.compute.kernel")
 _REFERENCE_METHOD = "staircase"
@@ -38,15 +39,9 @@ def fingerprint(part: str) -> str:
     if part == MEASURES:
         core = [path.relative_to(PACKAGE.parent) for path in PACKAGE.glob("core/**/[!_.]*.py")]
         names = [".".join(path.with_suffix("").parts) for path in core]
-        return _digest_modules([*_ROOTS, "singlq.compute.measuring", *names], ())
+        return _digest_modules([*_ROOTS, *_MEASURING, *names], ())
     others = {METHODS[name].__module__ for name in METHODS.keys() - {part, _REFERENCE_METHOD}}
     return _digest_modules([*_ROOTS, METHODS[part].__module__], others)
-
-
-def source_digest(paths: list[Path]) -> str:
-    """A digest of some of the package's files."""
-    texts = {path: path.read_text(encoding="utf-8") for path in paths}
-    return digest(meaning(ast.parse(t)) if p.suffix == ".py" else t for p, t in texts.items())
 
 
 def _digest_modules(pending: list[str], other_methods: Collection[str]) -> str:

@@ -7,6 +7,7 @@ import functools
 import importlib.util
 import inspect
 import io
+import marshal
 import os
 import sys
 import uuid
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -152,6 +154,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # Pickle would send only the name of a function under `functools.cache`.
         if is_memoised(value):
             return _memoise, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, CodeType):  # cloudpickle would drop the file's name, which errors give
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,7 +17,6 @@ from singlq.families.python import PythonFamily
 from singlq.study.fingerprint import MEASURES
 from singlq.study.measures import Measure
 from singlq.study.revisions import revision
-from singlq.study.syntax import digest
 
 DIMENSIONS = ("family", "method", "n", "delta", "tol", "seed")  # parameters follow the method
 # A case is one value of each parameter. The cache knows it by two numbers, in rows of these names.
@@ -114,10 +112,6 @@ class Sweep:
             },
             "revisions": self.revisions(),
         }
-
-    @property
-    def digest(self) -> str:
-        return digest([json.dumps(self.resolved())])
 
 
 @dataclass(frozen=True, eq=False)

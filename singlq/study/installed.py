@@ -10,7 +10,10 @@ from pathlib import Path
 from types import ModuleType
 
 # Functions that read a file, by their last names.
-_READERS = ("open", "load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "mmread", "load_npz")
+_READERS = (
+    *("open", "load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "mmread", "load_npz"),
+    *("open_dataset", "open_zarr", "load_workbook"),
+)
 
 
 def is_installed(module: ModuleType) -> bool:
@@ -26,7 +29,7 @@ def is_installed(module: ModuleType) -> bool:
 
 def reads_files(name: str) -> bool:
     """Whether a library's function or method of this name reads a file."""
-    return name in _READERS or name.startswith(("read_", "open_"))
+    return name in _READERS or name.startswith("read_")
 
 
 @cache

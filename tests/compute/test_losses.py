@@ -58,7 +58,7 @@ def threads():
 
 
 def watch_of(client, folder):
-    backlog = Backlog(load_study(write_study(folder)).sweeps.values(), Cache(str(folder)))
+    backlog = Backlog(load_study(write_study(folder)).sweeps["a"], Cache(str(folder)))
     return watch.Watch(client, backlog.columns, patience=60)
 
 

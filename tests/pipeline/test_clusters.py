@@ -70,7 +70,7 @@ def test_an_adaptive_cluster_by_its_class_name_is_stopped(tmp_path, local_number
 def test_a_local_cluster_has_one_blas_thread_a_worker_and_stays_on_loopback(tmp_path, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")  # as Snakemake exports it
     with cluster.connect(ClusterSection(), 2, tmp_path) as client:
-        backlog = Backlog(load_study(write_study(tmp_path)).sweeps.values(), Cache(str(tmp_path)))
+        backlog = Backlog(load_study(write_study(tmp_path)).sweeps["a"], Cache(str(tmp_path)))
         job = backlog.take(1)
         client.run(run_task, job.column.work, job.task())
         pools = client.run(threadpool_info)

@@ -1,4 +1,6 @@
 import json
+import unicodedata
+import warnings
 
 import pytest
 
@@ -119,3 +121,20 @@ def test_a_name_that_a_page_path_or_cell_would_act_on_is_refused(tmp_path, name)
 def test_the_published_schema_is_the_models():
     published = json.loads((CHECKOUT / "workflow" / "study.schema.json").read_text())
     assert published == StudyFile.model_json_schema(), "run: make schema"
+
+
+@pytest.mark.parametrize("name", ["Überhitzer", "U\u0308berhitzer", "पनडुब्बी", "锅炉-2"])
+def test_a_name_may_be_in_any_script(tmp_path, name):
+    study = load_text(tmp_path, TEXT.replace("demo", name).replace("  a:", f"  {name}:"))
+    assert [study.name] == list(study.sweeps) == [unicodedata.normalize("NFC", name)]
+
+
+@pytest.mark.parametrize(
+    ("ends", "advice"),
+    [("1e-12, 1e-3", r"write \[-12, -3, 7\]"), ("0, 0.5", "from 1 to 3.162"), ("0.01, 1", "-2, 0")],
+)
+def test_a_logspace_of_values_is_warned_of(tmp_path, ends, advice):
+    with pytest.warns(UserWarning, match=f"sweeps.a.delta: logspace takes exponents.*{advice}"):
+        load_text(tmp_path, TEXT.replace("-12, -6", ends))
+    with warnings.catch_warnings(action="error"):
+        load_text(tmp_path, TEXT.replace("-12, -6", "-3, 0.5"))

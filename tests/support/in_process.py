@@ -7,13 +7,16 @@ from unittest import mock
 from singlq.compute.backlog import Backlog
 from singlq.compute.ledger import Ledger
 from singlq.compute.task import run_task
+from singlq.store.cache import Cache
+from singlq.store.dataset import build_dataset
 from singlq.study import revisions
 from singlq.study.fingerprint import PARTS, fingerprint
+from singlq.study.load import load_study
 
 
 def compute(sweep, cache):
     """Fill the cache, and return the ledger."""
-    backlog = Backlog([sweep], cache)
+    backlog = Backlog(sweep, cache)
     ledger = Ledger(backlog, cache)
     while backlog:
         job = backlog.take(1)
@@ -27,3 +30,17 @@ def as_recorded():
     """Take the code for that of a release, even if it has been edited since `make record`."""
     with mock.patch.object(revisions, "_recorded", lambda: {p: fingerprint(p) for p in PARTS}):
         yield
+
+
+def run_here(study):
+    """Load a study that has one sweep and compute it; return its dataset and the ledger."""
+    loaded = load_study(study)
+    (sweep,) = loaded.sweeps.values()
+    cache = Cache(loaded.cache_url)
+    ledger = compute(sweep, cache)
+    return build_dataset(sweep, cache), ledger
+
+
+def dict_study(folder, sweep, **sections):
+    """A study with the one sweep `a`, as a dict."""
+    return {"name": "s", "output": folder / "results", "sweeps": {"a": sweep}} | sections

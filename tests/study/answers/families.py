@@ -15,3 +15,7 @@ def mixed(n, seed):
 
 def drifting(n, delta, noise):
     return singlq.Problem(delta * noise(n, n) - np.eye(n), np.ones(n), np.eye(n))
+
+
+def price(nominal, structure):
+    return singlq.least_cost(nominal).trace() + structure.codim

@@ -6,6 +6,8 @@ families:
   chain: {python: "families.py:chain"}
   mixed: {python: "families.py:mixed", relative: true}
   drifting: {python: "families.py:drifting"}
+measures:
+  price: {python: "families.py:price"}
 sweeps:
   builtin:
     family: [rank_one_cost, rank_one_generic, scalar_drift, nilpotent]
@@ -25,3 +27,8 @@ sweeps:
     tol: [1e-11, 1e-5]
     noise: spectral
     seeds: 2
+  loops:
+    family: [weighted, measured]
+    delta: 1e-2
+    seeds: 2
+    measures: [slowest_pole, cost_excess, price]
