@@ -50,9 +50,8 @@ def waiting(n, rng, delta):
     return sound(n, rng, delta)
 
 
-def broken(n, rng, delta):
-    with (HOME / "calls").open("a") as calls:
-        calls.write(".")
+def broken(n, rng, seed, delta):
+    (HOME / f"tried-{seed}").touch()
     return sound(-n, rng, delta)
 
 
