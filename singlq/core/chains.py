@@ -70,9 +70,10 @@ def walk(
     for fixed, going_on in ranks:
         z, u = _eliminated(z, u, fixing_z, fixing_u)
         if fixed:
-            left, values, _ = np.linalg.svd(u, full_matrices=u.shape[0] > u.shape[1])
-            z, u, sizes = left.T @ z, left.T @ u, values[:fixed, None]
-            top_z, top_u = z[:fixed] / sizes, u[:fixed] / sizes
+            left = np.linalg.svd(u, full_matrices=u.shape[0] > u.shape[1])[0]
+            z, u = left.T @ z, left.T @ u
+            top_u, mixing = orthonormal_rows(u[:fixed])
+            top_z = mixing @ z[:fixed]
             z, _ = _eliminated(z[fixed:], u[fixed:], top_z, top_u)
             fixing_z, fixing_u = np.vstack([fixing_z, top_z]), np.vstack([fixing_u, top_u])
         if not going_on:

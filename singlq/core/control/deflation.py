@@ -6,7 +6,7 @@ controls of the rest (Goh's transformation), and so on until every control has a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -42,6 +42,19 @@ class RegularPart:
     known: Array
     jumps: Array
     size: float
+
+    def aligned(self) -> RegularPart:
+        """The same in states along the controls, where a cheap one makes only a few entries large."""
+        basis, triangle, order = linalg.qr(self.B, pivoting=True)
+        C = None if self.C is None else self.C @ basis
+        return replace(
+            self,
+            A=basis.T @ self.A @ basis,
+            B=triangle[:, np.argsort(order)],
+            Q=basis.T @ self.Q @ basis if C is None else C.T @ C,
+            C=C,
+            states=basis.T @ self.states,
+        )
 
 
 def factors(Q: Array, N: Array, R: Array) -> tuple[Array, Array] | None:

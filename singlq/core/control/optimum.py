@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from singlq.core.chains import Chains
 from singlq.core.control import axis
 from singlq.core.control.decisions import Decided, regular_root
 from singlq.core.control.deflation import RegularPart, quotient, regular_part
-from singlq.core.control.riccati import solve_quickly, solve_riccati
+from singlq.core.control.riccati import relative, solve_quickly, solve_riccati
 from singlq.core.matrices import EPS, Array, column_norms, dense
 from singlq.core.problem import Problem
 from singlq.core.staircase.balance import Matrices
@@ -22,8 +21,8 @@ HIDDEN = 300 * EPS
 HIDDEN_FOR_SURE = 30 * EPS
 # A least cost with a larger estimated relative error is unreliable.
 ACCURATE = 1e-7
-# In balanced units, a P up to this is what rounding leaves of zero.
-NO_COST = 1e-13
+# In balanced units, a P up to this is what rounding leaves of zero; from factors, its square.
+NO_COST = 1e-12
 
 
 @dataclass
@@ -35,6 +34,7 @@ class Optimum:
     part, part_cost : its regular part, and the least cost of that
     marginal : orthonormal columns that span the modes of `part` that the optimum leaves on the axis
     poles : the other poles of the optimal motion of `part`
+    error : an estimate of the relative error of the cost
     """
 
     part: RegularPart
@@ -95,42 +95,48 @@ def not_stabilisable(A: Array, stuck: Array, time: int) -> str:
 
 
 def find_optimum(decided: Decided) -> tuple[Optimum, str | None]:
-    """Solve a stabilisable problem, then again with other rounding errors; say what is in doubt."""
-    matrices, chains, time = decided.matrices, decided.chains, decided.units.time
-    found = _solve(matrices, chains, HIDDEN, time)
+    """Solve a stabilisable problem, and say what is in doubt."""
+    found = _solve_twice(decided, aligned=False)
+    if found is None or found.error > ACCURATE / 100:
+        other = _solve_twice(decided, aligned=True)
+        found = other if other and (found is None or other.error < found.error) else found
     if found is None:
         raise SinglqError(
             "double precision cannot find a gain that stabilises: a mode is all but beyond the "
-            "controls, or the weights are too far apart"
+            "controls, or the weights are too far apart. If R is tiny, try 0"
         )
-    # Units that are no powers of two leave the problem the same, but round every entry.
-    random = np.random.default_rng(0)
+    if decided.doubt or found.error <= ACCURATE:
+        return found, decided.doubt
+    error = min(found.error, 1)
+    return found, f"rounding errors change the least cost by about {error:.0e} of its size"
+
+
+def _solve_twice(decided: Decided, aligned: bool) -> Optimum | None:
+    """Units that are no powers of two leave the problem the same, but round it all anew."""
+    matrices, random = decided.matrices, np.random.default_rng(0)
+    found = _solve(decided, HIDDEN, aligned)
+    if found is None:
+        return None
     x, u = (random.uniform(1, 1.5, size) for size in matrices["B"].shape)
     try:
-        second = _solve(_in_units(matrices, x, u), chains, HIDDEN_FOR_SURE, time)
+        second = _solve(replace(decided, matrices=_in_units(matrices, x, u)), HIDDEN_FOR_SURE, aligned)
     except NoLeastCostError:
         second = None
     if second is None:
-        return found, decided.doubt or "rounding decides whether there is a least cost"
-    P, error = found.cost, 0.0
-    difference = np.maximum(np.abs(second.cost / x / x[:, None] - P) - NO_COST, 0)
-    if np.abs(P).max() > NO_COST:
-        users = np.exp2(decided.units.states.min() - decided.units.states)
-        error = max(
-            (difference * by).max() / np.abs(P * by).max() for by in (1, users * users[:, None])
-        )
-        error = max(error, found.error * np.abs(found.part_cost).max(initial=0) / np.abs(P).max())
-    elif difference.any():
-        error = 1.0
-    if error <= ACCURATE:
-        return found, decided.doubt
-    return found, decided.doubt or (
-        f"rounding errors change the least cost by about {min(error, 1):.0e} of its size"
-    )
+        return replace(found, error=1.0)
+    P, again = found.cost, second.cost / x / x[:, None]
+    size = max(np.abs(P).max(), np.abs(again).max())
+    if size <= (NO_COST**2 if "C" in matrices else NO_COST):
+        return replace(found, error=0.0)
+    users = np.exp2(decided.units.states.min() - decided.units.states)
+    errors = [relative(by * (again - P), by * P) for by in (1, users * users[:, None])]
+    return replace(found, error=max(*errors, found.error * np.abs(found.part_cost).max(initial=0) / size))
 
 
-def _solve(matrices: Matrices, chains: Chains, hidden: float, time: int) -> Optimum | None:
-    part = regular_part(matrices, chains)
+def _solve(decided: Decided, hidden: float, aligned: bool) -> Optimum | None:
+    matrices, time = decided.matrices, decided.units.time
+    part = regular_part(matrices, decided.chains)
+    part = part.aligned() if aligned and part.B.size else part
     A, B, Q, size = part.A, part.B, part.Q, part.size or 1.0
     if part.C is not None:
         seen = part.C * (size / (np.abs(matrices["C"]).max(initial=0) or 1.0))

@@ -17,9 +17,9 @@ from singlq.core.matrices import EPS, Array
 
 # Far from a slow pole, each of Newton's steps only halves the error.
 MAX_STEPS = 200
-CONVERGED = 1e-12
+CONVERGED, FAR = 1e-12, 1e-2  # as relative sizes of a step
 # The quick solution stands if rounding cannot have moved it by more than this.
-QUICK_ERROR = 1e-8
+QUICK_ERROR = 1e-9
 TINY = float(np.finfo(float).tiny)
 
 
@@ -52,7 +52,7 @@ def solve_quickly(A: Array, B: Array, Q: Array, Q_error: Array) -> Array | None:
     loop = Lyapunov(A - B @ gain)
     if not loop.is_stable:
         return None
-    step = loop.cost(_residual(A, Q, P, gain))
+    step = loop.cost(_residual(A, B, Q, P))
     rounding = EPS * ((Q_error * both).max() + (np.abs(P) @ np.abs(A)).max() + (gain**2).max())
     error = np.abs(step) + rounding * np.abs(loop.cost(np.eye(len(A))))
     P += step
@@ -80,9 +80,7 @@ def solve_riccati(A: Array, B: Array, Q: Array) -> Solution | None:
 
 def _state_scales(A: Array, B: Array, Q: Array) -> Array:
     """Units of the states that balance the Hamiltonian matrix and keep its form."""
-    H = hamiltonian(A, B @ B.T, Q)
-    np.fill_diagonal(H, 0)
-    scales = np.log2(balancing(H))
+    scales = np.log2(balancing(hamiltonian(A, B @ B.T, Q)))
     return np.asarray(np.exp2(np.rint((scales[: len(A)] - scales[len(A) :]) / 2)))
 
 
@@ -111,32 +109,33 @@ def _from_schur_form(A: Array, B: Array, Q: Array) -> Array | None:
     return None if singular or not np.abs(P).max() < 1e100 else np.asarray((P + P.T) / 2)
 
 
-def _residual(A: Array, Q: Array, P: Array, gain: Array) -> Array:
-    product = P @ A
-    return np.asarray(product + product.T + Q - gain.T @ gain)
+def _residual(A: Array, B: Array, Q: Array, P: Array) -> Array:
+    product, gain = P @ A, B.T @ P
+    return np.asarray(product + product.T + Q - gain.T @ gain, dtype=float)
 
 
 def _newton(A: Array, B: Array, Q: Array, P: Array) -> Solution | None:
     best, stalled = None, 0
     for _ in range(MAX_STEPS):
         gain = B.T @ P
-        loop = Lyapunov(A - B @ gain)
+        loop = Lyapunov(closed := A - B @ gain)
         if not loop.is_stable:
             break
-        step = loop.cost(_residual(A, Q, P, gain))
+        # The terms cancel, so any further digits that the platform has are digits of P.
+        step = loop.cost(_residual(A, B, Q, P.astype(np.longdouble)))
         if not np.abs(step).max() < 1e100:
             break
         # The gain may rest on entries of P that are far below the others.
-        error = max(_relative(step, P + step), _relative(B.T @ step, gain))
+        error = max(relative(step, P + step), relative(B @ (B.T @ step), closed))
         if error < CONVERGED:
             return Solution(P + step, loop.poles, error)
-        if best is None or error < best.error or best.error > 1e-2:
+        if best is None or error < best.error or best.error > FAR:
             best, stalled = Solution(P, loop.poles, error), 0
         elif (stalled := stalled + 1) == 3:
             break
         P = P + step
-    return best
+    return best if best and best.error <= FAR else None
 
 
-def _relative(change: Array, value: Array) -> float:
+def relative(change: Array, value: Array) -> float:
     return float(np.abs(change).max(initial=0)) / max(float(np.abs(value).max(initial=0)), TINY)

@@ -1,0 +1,106 @@
+"""Riccati solutions for the weights + εI, in arithmetic of many digits."""
+
+import numpy as np
+from flint import arb, arb_mat, ctx
+
+BITS = 1500
+
+
+def _exact(matrix):
+    return arb_mat(*matrix.shape, [arb(float(entry)) for entry in matrix.flat])
+
+
+def _floats(matrix):
+    entries = [float(entry.mid()) for entry in matrix.entries()]
+    return np.reshape(entries, (matrix.nrows(), matrix.ncols()))
+
+
+def _blocks(rows):
+    lines = [zip(*(block.tolist() for block in row), strict=True) for row in rows]
+    return arb_mat([[x for part in parts for x in part] for line in lines for parts in line])
+
+
+def _quarters(matrix):
+    n, rows = matrix.nrows() // 2, matrix.tolist()
+    halves = slice(n), slice(n, None)
+    return [arb_mat([row[right] for row in rows[left]]) for left in halves for right in halves]
+
+
+def _solve(matrix, right):
+    return matrix.mid().solve(right.mid(), algorithm="approx")
+
+
+def _weights(problem):
+    if problem.C is None:
+        return _exact(problem.Q), _exact(problem.N), _exact(problem.R)
+    C, D = _exact(problem.C), _exact(problem.D)
+    return C.transpose() * C, C.transpose() * D, D.transpose() * D
+
+
+def _hamiltonian(problem, epsilon):
+    A, B, (Q, N, R) = _exact(problem.A), _exact(problem.B), _weights(problem)
+    Q += _exact(epsilon * np.eye(problem.n))
+    R += _exact(epsilon * np.eye(problem.m))
+    drive, cross = _solve(R, B.transpose()), _solve(R, N.transpose())
+    A -= B * cross
+    return _blocks([[A, -B * drive], [N * cross - Q, -A.transpose()]])
+
+
+def least_cost(problem, epsilon=1e-120):
+    """The stabilising solution, by the matrix sign function; None if there is none."""
+    with ctx.workprec(BITS):
+        sign, identity = _hamiltonian(problem, epsilon), _exact(np.eye(2 * problem.n))
+        try:
+            for _ in range(300):
+                inverse = _solve(sign, identity)
+                if _size(sign - inverse) < _size(sign) * 1e-200:
+                    _, top, _, bottom = _quarters(sign + identity)
+                    left, _, below, _ = _quarters(sign + identity)
+                    normal = top.transpose() * top + bottom.transpose() * bottom
+                    P = _floats(-_solve(normal, top.transpose() * left + bottom.transpose() * below))
+                    return P if np.abs(P).max() < 1e100 else None
+                scale = (_size(inverse) / _size(sign)).sqrt()
+                sign = ((sign * scale + inverse / scale) / 2).mid()
+        except ZeroDivisionError:
+            pass
+    return None
+
+
+def horizon_cost(problem, horizon, terminal, epsilon=1e-80):
+    """P(0) of the Riccati differential equation with P(horizon) = terminal, by doubling."""
+    with ctx.workprec(BITS):
+        H, identity = _hamiltonian(problem, epsilon) * horizon, _exact(np.eye(problem.n))
+        doublings = max(0, int(float(_size(H).log().mid()) / np.log(2))) + 8
+        _, top, below, last = _quarters((H / arb(2) ** doublings).mid().exp())
+        # Over one stretch, P ↦ Q + EᵀP(I + GP)⁻¹E.
+        inverse = _solve(last, identity)
+        E, G, Q = inverse.transpose(), -top * inverse, -inverse * below
+        for _ in range(doublings):
+            through = _solve(identity + G * Q, identity)
+            E, G, Q = (
+                (E * through * E).mid(),
+                (G + E * through * G * E.transpose()).mid(),
+                (Q + E.transpose() * Q * through * E).mid(),
+            )
+        F = _exact(terminal)
+        return _floats(Q + E.transpose() * F * _solve(identity + G * F, E))
+
+
+def cost_of_gain(problem, K):
+    """The cost matrix of u = −Kx, by the sign function too; None if the loop is not stable."""
+    with ctx.workprec(BITS // 3):
+        (Q, N, R), K, identity = _weights(problem), _exact(K), _exact(np.eye(problem.n))
+        loop = _exact(problem.A) - _exact(problem.B) * K
+        cost = Q - N * K - (N * K).transpose() + K.transpose() * R * K
+        for _ in range(100):
+            if _size(loop + identity) < 1e-40:
+                return _floats(cost / 2)
+            inverse = _solve(loop, identity)
+            scale = (_size(inverse) / _size(loop)).sqrt()
+            cost = ((cost * scale + inverse.transpose() * cost * inverse / scale) / 2).mid()
+            loop = ((loop * scale + inverse / scale) / 2).mid()
+    return None
+
+
+def _size(matrix):
+    return sum(entry * entry for entry in matrix.entries()).sqrt().mid()
