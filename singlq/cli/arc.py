@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import math
-import re
-import sys
-import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import typer
 
 import singlq
-from singlq.cli.options import CostChoice, ProblemFile, Tolerance
-from singlq.cli.solve import describe_problem
+from singlq.cli import printing
+from singlq.cli.options import CostChoice, NamesChoice, ProblemFile, Tolerance, load_and_tell
 from singlq.core.arcs.optimality import Optimality
 from singlq.core.matrices import Array
-from singlq.io.text import parse_number
 
-PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+if TYPE_CHECKING:
+    import xarray as xr
+
 MAX_LISTED_ROWS = 10
 VERDICTS = {
     "minimum": "The cost is convex, so the arc is a minimum.",
@@ -32,7 +30,16 @@ def arc(
     file: ProblemFile,
     x0: Annotated[str, typer.Option(help="The first state, such as 1,-1.")],
     x1: Annotated[str | None, typer.Option(help="The last state; it needs --horizon.")] = None,
-    horizon: Annotated[float, typer.Option(help="The time at which x1 is reached.")] = math.inf,
+    horizon: Annotated[
+        float, typer.Option(help="The last time. Without --x1, the end is free.")
+    ] = math.inf,
+    terminal: Annotated[
+        str | None,
+        typer.Option(help="The weight of a free end: one number, a diagonal, or rows as 2,1;1,2."),
+    ] = None,
+    impulses: Annotated[
+        bool, typer.Option("--impulses", help="Let the state jump at the ends.")
+    ] = False,
     nearest: Annotated[
         bool, typer.Option("--nearest", help="Take the nearest states that have an arc.")
     ] = False,
@@ -42,76 +49,94 @@ def arc(
     method: Annotated[str, typer.Option(help="staircase or exact.")] = "staircase",
     tol: Tolerance = None,
     cost: CostChoice = None,
+    names: NamesChoice = None,
 ) -> None:
     """Print the feedback and the cost of the arc from a state, and plot it."""
-    if plot.suffix.lower() not in PLOT_SUFFIXES:
-        raise singlq.InputError(f"--plot: {plot} must end in {', '.join(PLOT_SUFFIXES)}")
-    start, end = _state("--x0", x0), None if x1 is None else _state("--x1", x1)
-    problem = singlq.load(file, cost)
-    with warnings.catch_warnings(record=True) as caught:  # each step repeats a doubt
-        try:
-            lines = _follow(singlq.reduce(problem, method, tol), start, end, horizon, nearest, plot)
-        except singlq.NoArcError as error:
-            raise singlq.SinglqError(f"{file}: {error}. --nearest starts from there") from None
-        finally:
-            for message in dict.fromkeys(str(warning.message) for warning in caught):
-                print(f"warning: {message}", file=sys.stderr)
-    print(describe_problem(file, problem), *lines, sep="\n")
-
-
-def _follow(
-    reduced: singlq.Reduced, x0: Array, x1: Array | None, horizon: float, nearest: bool, plot: Path
-) -> list[str]:
     from singlq.report.arc_figure import draw_arc
 
-    path = singlq.arc(reduced, x0, x1, horizon, nearest=nearest)
-    states = [f"x{i}" for i in range(1, len(x0) + 1)]
-    if x1 is None:
-        regulator = singlq.regulator(reduced)
-        lines = [
-            f"Arcs come to rest from {regulator.basis.shape[1]} of the {len(x0)} dimensions of x."
-        ]
-        rows = [row / row[np.abs(row).argmax()] for row in regulator.constraints]
-        lines += _listed([f"  0 = {_combination(row, states)}" for row in rows])
-        gain = regulator.gain
-    else:
-        lines, gain = [], reduced.feedback
-        states += [name.replace("x", "p") for name in states]
-    lines.append("Feedback:")
-    lines += _listed([f"  u{i} = {_combination(row, states)}" for i, row in enumerate(gain, 1)])
+    printing.check_plot(plot)
+    start = printing.parse_numbers("--x0", x0)
+    end = None if x1 is None else printing.parse_numbers("--x1", x1)
+    problem = load_and_tell(file, cost, names)
+    weight = None if terminal is None else _terminal_weight(terminal, problem.n)
+    with printing.each_warning_once():
+        needs_reduced = horizon < math.inf or (method, tol) != ("staircase", None)
+        system = singlq.reduce(problem, method, tol) if needs_reduced else problem
+        try:
+            path = singlq.arc(
+                system, start, end, horizon, nearest=nearest, impulses=impulses, terminal=weight
+            )
+        except singlq.NoArcError as error:
+            reason = str(error).replace("impulses=True to arc", "--impulses")
+            raise singlq.SinglqError(f"{file}: {reason}. --nearest moves to the nearest") from None
+        if isinstance(system, singlq.Reduced) and horizon < math.inf:
+            lines = _feedback(printing.rounded(system.feedback), _names("xp", problem.n))
+            optimality = singlq.optimality(system)
+        else:
+            regulator = singlq.regulator(system)
+            lines = _subspace(regulator.constraints)
+            lines += _feedback(
+                printing.rounded_gain(problem, regulator.gain), _names("x", problem.n)
+            )
+            optimality = regulator.optimality
     if path.moved:
-        lines.append(
-            f"Moved by {path.moved:.6g}, to start at {path.x[0].values.round(12).tolist()}."
-        )
+        first = path.x[0] - path.jump[0] if impulses else path.x[0]
+        lines.append(f"Moved by {path.moved:.6g}, to start at {first.values.round(12).tolist()}.")
     draw_arc(path, plot)
-    return [
+    print(
         *lines,
+        *(_impulses(path) if impulses else []),
         f"Cost: {float(path.cost):.10g}",
-        _conditions(singlq.optimality(reduced)),
+        _conditions(optimality),
         VERDICTS[path.verdict] if path.reliable else "UNRELIABLE: see the warning.",
         f"The plot is in {plot}.",
+        sep="\n",
+    )
+
+
+def _impulses(path: xr.Dataset) -> list[str]:
+    lines = []
+    deltas = [
+        "δ" + "′" * order if order < 4 else f"δ^({order})" for order in path.derivative.values
     ]
+    for side, jump, weights in zip(
+        path.side.values, path.jump.values, path.impulse.values, strict=True
+    ):
+        if jump.any():
+            lines.append(f"At the {side}, x jumps by ({printing.listed(jump)}) under the impulse")
+            lines += _equations(printing.rounded(weights.T), deltas)
+    return lines or ["No impulse is needed."]
 
 
-def _state(option: str, text: str) -> Array:
-    numbers = [parse_number(cell) for cell in re.split(r"\s*[,;]\s*|\s+", text.strip(" []()"))]
-    if None in numbers:
-        raise singlq.InputError(f"{option}: {text!r:.60} is not a list of numbers such as 1,-0.5")
-    return np.array(numbers)
+def _terminal_weight(text: str, n: int) -> Array:
+    numbers = printing.parse_numbers("--terminal", text)
+    if numbers.size not in (1, n, n * n):
+        raise singlq.InputError(
+            f"--terminal: give 1, {n} or {n} × {n} numbers for {n} states, not {numbers.size}"
+        )
+    return numbers.reshape(n, n) if numbers.size == n * n else np.eye(n) * numbers
 
 
-def _combination(weights: Array, names: list[str]) -> str:
-    terms = [
-        f"{'-' if weight < 0 else '+'} " + f"{abs(weight):.8g} {name}".removeprefix("1 ")
-        for weight, name in zip(weights, names, strict=True)
-        if abs(weight) > 1e-13 * np.abs(weights).max()
+def _names(letters: str, n: int) -> list[str]:
+    return [f"{letter}{index}" for letter in letters for index in range(1, n + 1)]
+
+
+def _equations(rows: Array, names: list[str]) -> list[str]:
+    return [f"  u{i} = {printing.combination(row, names)}" for i, row in enumerate(rows, 1)]
+
+
+def _feedback(gain: Array, names: list[str]) -> list[str]:
+    return ["Feedback:", *_equations(gain, names)]
+
+
+def _subspace(constraints: Array) -> list[str]:
+    count, n = constraints.shape
+    rows = [printing.rounded(row / row[np.abs(row).argmax()]) for row in constraints]
+    return [
+        f"Arcs come to rest from {n - count} of the {n} dimensions of x.",
+        *(f"  0 = {printing.combination(row, _names('x', n))}" for row in rows[:MAX_LISTED_ROWS]),
+        *([f"  … and {count - MAX_LISTED_ROWS} more"] if count > MAX_LISTED_ROWS else []),
     ]
-    return re.sub(r"^\+ |(?<=^-) ", "", " ".join(terms)) or "0"
-
-
-def _listed(lines: list[str]) -> list[str]:
-    more = len(lines) - MAX_LISTED_ROWS
-    return lines[:MAX_LISTED_ROWS] + ([f"  … and {more} more"] if more > 0 else [])
 
 
 def _conditions(found: Optimality) -> str:

@@ -8,7 +8,7 @@ import warnings
 
 import typer
 
-from singlq.cli import arc, cache, init, report, run, solve, status
+from singlq.cli import arc, cache, init, lqr, report, run, solve, status
 from singlq.errors import SinglqError
 from singlq.study.secrets import redact
 
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in solve.solve, arc.arc, init.init, run.run, status.status, report.report:
+for command in solve.solve, lqr.lqr, arc.arc, init.init, run.run, status.status, report.report:
     app.command()(command)
 app.add_typer(cache.app, name="cache")
 

@@ -103,8 +103,3 @@ def _account(problem: singlq.Problem, method: str, structure: Structure) -> list
         f"Free controls: {structure.free_controls} of {problem.m}.",
         verdict,
     ]
-
-
-def describe_problem(file: Path, problem: singlq.Problem) -> str:
-    cost = "Q, N, R" if problem.C is None else "½‖Cx + Du‖²"
-    return f"{file}: n = {problem.n}, m = {problem.m}, cost {cost}."

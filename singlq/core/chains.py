@@ -104,7 +104,7 @@ def orthonormal_rows(rows: Array) -> tuple[Array, Array]:
 def reduced_against(rows: Array, orthonormal: Array) -> Array:
     rows = rows - (rows @ orthonormal.T) @ orthonormal
     rows -= (rows @ orthonormal.T) @ orthonormal
-    return rows
+    return np.asarray(rows)
 
 
 def _eliminated(z: Array, u: Array, fixing_z: Array, fixing_u: Array) -> tuple[Array, Array]:

@@ -61,7 +61,7 @@ def transcription(problem, x0, x1, horizon, intervals):
 def test_the_double_integrator():
     found = regulator(DOUBLE_INTEGRATOR)
     assert angle(found.constraints, [[1, 1]]) < 1e-14
-    assert found.gain == pytest.approx(np.array([[1, 0]]))
+    assert found.gain @ [1, -1] == pytest.approx([1])
     assert found.eigenvalues == pytest.approx([-1])
     path = arc(DOUBLE_INTEGRATOR, [3, -3])
     assert float(path.cost) == pytest.approx(4.5)
@@ -234,7 +234,10 @@ def test_legendre_clebsch_is_the_sign_of_the_popov_function_at_high_frequency():
         ({"x0": [1, 2, 3]}, "x0 must have 2"),
         ({"x0": [np.nan, 0]}, "x0 contains NaN"),
         ({"x1": [0, 0]}, "both x1 and"),
-        ({"horizon": 1}, "both x1 and"),
+        ({"terminal": np.eye(2)}, "give a finite horizon"),
+        ({"x1": [0, 0], "horizon": 1, "terminal": np.eye(2)}, "no x1"),
+        ({"horizon": 1, "terminal": np.eye(3)}, "terminal must be 2 × 2"),
+        ({"horizon": 1, "terminal": -np.eye(2), "impulses": True}, "convex"),
         ({"x1": [0, 0], "horizon": -1}, "horizon must"),
         ({"times": [1, 0]}, "times must increase"),
         ({"x1": [0, 0], "horizon": 1, "times": [0, 2]}, "times must increase"),

@@ -47,23 +47,19 @@ def _hamiltonian(problem, epsilon):
 
 
 def least_cost(problem, epsilon=1e-120):
-    """The stabilising solution, by the matrix sign function; None if there is none."""
+    """The stabilising solution, by the matrix sign function, of a stabilisable problem."""
     with ctx.workprec(BITS):
         sign, identity = _hamiltonian(problem, epsilon), _exact(np.eye(2 * problem.n))
-        try:
-            for _ in range(300):
-                inverse = _solve(sign, identity)
-                if _size(sign - inverse) < _size(sign) * 1e-200:
-                    _, top, _, bottom = _quarters(sign + identity)
-                    left, _, below, _ = _quarters(sign + identity)
-                    normal = top.transpose() * top + bottom.transpose() * bottom
-                    P = _floats(-_solve(normal, top.transpose() * left + bottom.transpose() * below))
-                    return P if np.abs(P).max() < 1e100 else None
-                scale = (_size(inverse) / _size(sign)).sqrt()
-                sign = ((sign * scale + inverse / scale) / 2).mid()
-        except ZeroDivisionError:
-            pass
-    return None
+        for _ in range(300):
+            inverse = _solve(sign, identity)
+            if _size(sign - inverse) < _size(sign) * 1e-90:
+                # The stable subspace, the range of [I; P], is the kernel of sign + I.
+                left, top, below, last = _quarters(sign + identity)
+                normal = top.transpose() * top + last.transpose() * last
+                return _floats(-_solve(normal, top.transpose() * left + last.transpose() * below))
+            scale = (_size(inverse) / _size(sign)).sqrt()
+            sign = ((sign * scale + inverse / scale) / 2).mid()
+    raise ArithmeticError("the Hamiltonian has an eigenvalue on the imaginary axis")
 
 
 def horizon_cost(problem, horizon, terminal, epsilon=1e-80):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from flint import fmpz_mat
 from scipy import sparse
 
 from singlq import Problem
@@ -126,3 +127,30 @@ def integer_plant(seed):
 
     D = draw(outputs, rank) @ draw(rank, m)
     return Problem.from_output(draw(n, n), draw(n, m), draw(outputs, n), D)
+
+
+def is_stabilisable(problem):
+    """For small integer matrices, whose controllable subspace is found exactly."""
+    powers = [np.linalg.matrix_power(problem.A, k) @ problem.B for k in range(problem.n)]
+    kernel, count = fmpz_mat(np.hstack(powers).T.astype(int).tolist()).nullspace()
+    stuck = np.linalg.qr(np.array(kernel.tolist(), dtype=float)[:, :count])[0]
+    return bool(np.all(np.linalg.eigvals(stuck.T @ problem.A @ stuck).real < -1e-2))
+
+
+def with_weights(problem):
+    return Problem(problem.A, problem.B, problem.Q, N=problem.N, R=problem.R)
+
+
+def made_indefinite(problem, X):
+    """The cost plus d(½xᵀXx)/dt, which takes X from the least cost."""
+    A, B = problem.A, problem.B
+    return Problem(A, B, problem.Q + A.T @ X + X @ A, N=problem.N + X @ B, R=problem.R)
+
+
+def changes_of_variables(problem, seed):
+    """T, its inverse and E for `in_basis`: no change, a rotation, and units from 10⁻³ to 10³."""
+    random, sizes = np.random.default_rng([seed, 4]), (problem.n, problem.m)
+    T, E = (np.linalg.qr(random.standard_normal((k, k)))[0] for k in sizes)
+    x, u = (10.0 ** random.integers(-3, 4, k) for k in sizes)
+    same = np.eye(problem.n), np.eye(problem.n), np.eye(problem.m)
+    return same, (T, T.T, E), (np.diag(x), np.diag(1 / x), np.diag(u))

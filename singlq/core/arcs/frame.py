@@ -19,6 +19,7 @@ class Frame:
 
     Attributes
     ----------
+    tol : the one with which the ranks were decided, if any
     velocity : [H, G], which gives ż
     on_z, phase_basis : orthonormal constraints without u, and their null space
     feedback, free : u = `feedback` z + `free` v on M∞, for any v
@@ -27,7 +28,7 @@ class Frame:
 
     def __init__(self, problem: Problem, structure: Structure, method: str, tol: float | None):
         self.subspace = _rebalanced(problem, structure, method, tol)
-        self.units = self.subspace.units
+        self.units, self.tol = self.subspace.units, None if method == "exact" else tol
         rows, phase = self.subspace.balanced_constraints, 2 * problem.n
         self.velocity = pontryagin_matrix(problem)[:phase] * self.units / self.units[:phase, None]
         # Both methods list the constraints without u first.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -30,15 +31,15 @@ def as_point(name: str, value: Any, size: int) -> Array:
 class Image:
     """The range of `matrix`, whose rows are in `units`."""
 
-    def __init__(self, matrix: Array, units: Array):
+    def __init__(self, matrix: Array, units: Array, zero_below: float = ZERO_BELOW):
         left, values, right = np.linalg.svd(matrix)
-        self.rank = int(np.count_nonzero(values > ZERO_BELOW))
-        self.kernel = right[self.rank :].T
+        self.rank = int(np.count_nonzero(values > zero_below))
+        self.coimage, self.kernel = right[: self.rank].T, right[self.rank :].T
         self.is_doubtful = bool(
-            np.any((values > ZERO_BELOW / DOUBT_FACTOR) & (values < ZERO_BELOW * DOUBT_FACTOR))
+            np.any((values > zero_below / DOUBT_FACTOR) & (values < zero_below * DOUBT_FACTOR))
         )
         self._units, self._left = units, left
-        self._scaled_right = right[: self.rank].T / values[: self.rank]
+        self._scaled_right = self.coimage / values[: self.rank]
 
     @cached_property
     def basis(self) -> Array:
@@ -58,7 +59,7 @@ class Image:
         along = self._left[:, : self.rank].T @ (points.T / self._units).T
         return np.asarray(self._scaled_right @ along)
 
-    def require(self, point: Array, failure: str, obstacle: str) -> None:
+    def require(self, point: Array, failure: str, obstacle: Callable[[], str]) -> None:
         """Raise NoArcError, starting with `failure`, unless the point is in the range."""
         distance = float(np.linalg.norm(self.constraints @ point))
         # Balanced units decide, or a state in small units could be ignored altogether.
@@ -70,6 +71,6 @@ class Image:
             unsure = " (or double precision cannot resolve the arc)" if self.is_doubtful else ""
             raise NoArcError(
                 f"{failure}: the distance to the nearest that one does is {distance:.6g}. "
-                f"{obstacle}{unsure}",
+                f"{obstacle()}{unsure}",
                 distance,
             )

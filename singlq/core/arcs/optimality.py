@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from singlq.core.arcs.reduction import Reduced, as_reduced
+from singlq.core.arcs.reduction import Reduced, reduce_quietly
+from singlq.core.chains import Chains
+from singlq.core.control.deflation import factors
 from singlq.core.matrices import EPS, Array, dense
 from singlq.core.problem import Problem
+from singlq.errors import warn_unreliable
 
 CLEAR_SIGN = 1e4  # times the rounding error of an eigenvalue
 
@@ -26,13 +29,17 @@ class Optimality:
         apply, and where rounding hides a sign.
     orders : for each control direction, the q such that it first shows in derivative 2q of ∂H/∂u;
         0 is regular. A half means that Goh's condition fails. Empty with free controls.
-    verdict : "minimum", "not a minimum" or "undecided"; the last if the structure is unreliable.
+    verdict : "minimum", "not a minimum" or "undecided"; an unreliable result is no minimum.
     """
 
     convex: bool
     legendre_clebsch: bool | None
     orders: tuple[float, ...]
     verdict: str
+
+    def unless(self, doubt: str | None) -> Optimality:
+        """The same for a result with this doubt, which is never called a minimum."""
+        return replace(self, verdict="undecided") if doubt and self.verdict == "minimum" else self
 
 
 def optimality(system: Problem | Reduced) -> Optimality:
@@ -41,11 +48,14 @@ def optimality(system: Problem | Reduced) -> Optimality:
     >>> optimality(Problem([[0, 1], [0, 0]], [0, 1], [[1, 0], [0, -1]]))
     Optimality(convex=False, legendre_clebsch=False, orders=(1,), verdict='not a minimum')
     """
-    return assess(as_reduced(system))
+    reduced = system if isinstance(system, Reduced) else reduce_quietly(system)
+    if reduced.doubt:
+        warn_unreliable(reduced.doubt)
+    return assess(reduced)
 
 
 def assess(reduced: Reduced) -> Optimality:
-    convex, holds = _is_convex(reduced.problem), None
+    convex, holds = is_convex(reduced.problem), None
     orders: list[float] = []
     if not reduced.structure.free_controls:
         # Each constraint that does not fix a control has one successor.
@@ -58,18 +68,14 @@ def assess(reduced: Reduced) -> Optimality:
     return Optimality(convex, holds, tuple(orders), verdict if reduced.reliable else "undecided")
 
 
-def _is_convex(problem: Problem) -> bool:
-    if problem.C is not None:
-        return True
-    weights = np.block([[dense(problem.Q), problem.N], [problem.N.T, problem.R]])
-    diagonal = np.diag(weights)
-    used = diagonal > 0
-    if weights[~used].any():
-        return False
-    # With a unit diagonal, a negative weight cannot hide behind a large one in other units.
-    sizes = np.sqrt(diagonal[used])
-    values = np.linalg.eigvalsh(weights[np.ix_(used, used)] / sizes / sizes[:, None])
-    return bool(values.min(initial=0) >= -10 * EPS * len(values))
+def of_bounded_cost(convex: bool, chains: Chains) -> Optimality:
+    """A cost that is bounded below meets every necessary condition."""
+    holds, orders = (None, ()) if chains.reaches else (True, chains.orders)
+    return Optimality(convex, holds, orders, "minimum" if convex else "undecided")
+
+
+def is_convex(problem: Problem) -> bool:
+    return problem.C is not None or factors(dense(problem.Q), problem.N, problem.R) is not None
 
 
 def _goh_signs(reduced: Reduced, ranks: Array) -> bool | None:

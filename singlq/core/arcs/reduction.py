@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +10,14 @@ from scipy import linalg
 
 from singlq.core.arcs.frame import Frame, pontryagin_matrix
 from singlq.core.arcs.image import NEAR, ZERO_BELOW, Image, as_point
+from singlq.core.control.decisions import check_problem
 from singlq.core.matrices import Array
-from singlq.core.methods import solve
+from singlq.core.methods import default_structure, solve
 from singlq.core.problem import Problem
 from singlq.core.structure import Structure
 from singlq.core.subspace import Subspace, orthonormal_columns
-from singlq.errors import InputError, UnreliableWarning
+from singlq.errors import InputError, warn_unreliable
 
-MAX_WIDTH = 4000  # of 2n + m: the reduced matrices are dense
 MAX_GAIN = 1e12  # in balanced units
 
 
@@ -34,14 +33,15 @@ class Reduced:
         self._phase, self._units, self._on_z = 2 * problem.n, frame.units, frame.on_z
         self._velocity = pontryagin_matrix(problem)[: self._phase]
         self._doubt: str | None = None
-        if (gain := np.abs(frame.feedback).max(initial=0)) > MAX_GAIN:
-            self._doubt = f"the feedback has a gain of {gain:.0e}, so rounding swamps the dynamics"
+        if np.abs(frame.feedback).max(initial=0) > MAX_GAIN:
+            self._doubt = (
+                f"the feedback on M∞ has a gain of {np.abs(self.feedback).max():.0e}, which is so "
+                "large for this plant that rounding swamps the dynamics"
+            )
         if structure.free_controls:
             self._split_classes()
         else:  # only gauge freedom gives the form a kernel, so there is no rank to decide
             self._first, self._second = self._on_z[:0], self._on_z
-        if self._doubt:
-            warn_unreliable(self._doubt)
 
     @property
     def doubt(self) -> str | None:
@@ -51,13 +51,6 @@ class Reduced:
     @property
     def reliable(self) -> bool:
         return self.doubt is None
-
-    @property
-    def obstacle(self) -> str:
-        """Why some states may have no arc."""
-        if self._on_z.size:
-            return "An impulse would be needed"
-        return "A mode is beyond the controls, or the cost has no least value"
 
     @cached_property
     def basis(self) -> Array:
@@ -154,7 +147,9 @@ class Reduced:
         n = self.problem.n
         x0 = as_point("x0", x0, n)
         states = Image(self.frame.phase_basis[:n], self._units[:n])
-        states.require(x0, "no singular arc passes through the state x0", self.obstacle)
+        states.require(
+            x0, "no singular arc passes through the state x0", lambda: "An impulse would be needed"
+        )
         if states.is_doubtful:
             warn_unreliable("double precision barely settles which states have a singular arc")
         costate = self.frame.phase_basis[n:] @ states.preimage(x0) * self._units[n : 2 * n]
@@ -183,25 +178,19 @@ def reduce(problem: Problem, method: str = "staircase", tol: float | None = None
     """
     if method == "paper":
         raise InputError("method 'paper' can miss constraints; reduce with 'staircase' or 'exact'")
-    if isinstance(problem, Problem) and 2 * problem.n + problem.m > MAX_WIDTH:
-        raise InputError(
-            f"the reduced system is dense, and limited to 2n + m ≤ {MAX_WIDTH}; this problem has "
-            f"{2 * problem.n + problem.m}"
-        )
+    check_problem(problem)
     structure = solve(problem, method, tol)
-    return Reduced(problem, structure, Frame(problem, structure, method, tol))
+    reduced = Reduced(problem, structure, Frame(problem, structure, method, tol))
+    if reduced.doubt and not structure.doubt:
+        warn_unreliable(reduced.doubt)
+    return reduced
 
 
-def as_reduced(system: Problem | Reduced) -> Reduced:
-    if not isinstance(system, Reduced):
-        return reduce(system)
-    if system.doubt:
-        warn_unreliable(system.doubt)
-    return system
-
-
-def warn_unreliable(doubt: str) -> None:
-    warnings.warn(f"the result is unreliable: {doubt}", UnreliableWarning, stacklevel=3)
+def reduce_quietly(problem: Problem) -> Reduced:
+    """For callers that warn of what their own result depends on."""
+    check_problem(problem)
+    structure = default_structure(problem)
+    return Reduced(problem, structure, Frame(problem, structure, "staircase", None))
 
 
 def symplectic_times(columns: Array) -> Array:

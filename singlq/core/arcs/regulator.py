@@ -7,88 +7,92 @@ from typing import Any
 
 import numpy as np
 
-from singlq.core.arcs.flow import Flow
-from singlq.core.arcs.image import Image, as_point
-from singlq.core.arcs.optimality import Optimality, assess
-from singlq.core.arcs.reduction import Reduced, as_reduced, warn_unreliable
+from singlq.core.arcs.image import as_point
+from singlq.core.arcs.optimality import Optimality
+from singlq.core.arcs.reduction import Reduced
+from singlq.core.arcs.rest import Rest, arcs_to_rest
 from singlq.core.matrices import Array
 from singlq.core.problem import Problem
-from singlq.core.subspace import null_space
-from singlq.errors import ManyArcsWarning
-
-# A motion that is unseen at the ends counts as another arc if its x or u is this large.
-VISIBLE = 1e-3
+from singlq.errors import ManyArcsWarning, warn_unreliable
 
 
 class Regulator:
-    """The infinite-horizon solution, on the subspace of states from which an arc comes to rest.
+    """The infinite-horizon solution.
 
     Attributes
     ----------
-    basis, constraints : orthonormal columns that span that subspace, and rows that vanish on it.
-        For a regular R and a stabilisable system it is the whole state space.
-    gain : K, with u = Kx on the subspace. Mind the sign: `lqr` returns −K.
-    cost_matrix : P, with the cost ½xᵀPx on the subspace. Off it, K and P mean nothing.
+    basis, constraints : orthonormal columns that span the states from which a smooth arc comes to
+        rest, and rows that vanish on them. For a regular R that is usually every state.
+    gain : K, with u = Kx on that subspace. It pulls other states onto the subspace, so that
+        A + BK is stable if the plant is stabilisable. Mind the sign: `lqr` returns −K.
+    cost_matrix : P, with the least cost ½xᵀPx from any state that can be brought to rest.
     eigenvalues : those of A + BK on the subspace.
     unique : False if other arcs come to rest from the same states.
-    optimality, reliable, doubt : what may be said of the arcs, and how sure that is.
+    optimality, reliable, doubt : what may be said of the arcs, and how sure that is. If the cost is
+        unbounded below, the doubt says so, and K and P describe the extremals on the subspace only.
     """
 
-    def __init__(self, reduced: Reduced):
-        n, flow = reduced.problem.n, Flow(reduced)
-        decaying, is_clear = flow.decaying()
-        self.units, self.modes = flow.units, flow.modes(decaying)
-        self.states = Image(self.modes.output[:n], flow.units[:n])
-        self.basis, self.constraints = self.states.basis, self.states.constraints
-        self.optimality: Optimality = assess(reduced)
-        self.doubt, self._obstacle = reduced.doubt, reduced.obstacle
-        if (self.states.is_doubtful or not is_clear) and not self.doubt:
-            self.doubt = "double precision does not settle which states can be brought to rest"
-            warn_unreliable(self.doubt)
+    def __init__(self, rest: Rest):
+        self._rest = rest
+        self.gain, doubt_of_gain = rest.gain()
+        self.cost_matrix, self.eigenvalues = rest.cost_matrix, np.sort(rest.eigenvalues)
+        self.doubt = rest.doubt or doubt_of_gain
+        self.optimality: Optimality = rest.optimality.unless(self.doubt)
+        if self.doubt:
+            warn_unreliable(self.doubt, stacklevel=4)
+        self.unique = check_unique(rest.free_controls, rest.has_others)
 
-        lift = self.states.preimage(np.eye(n))
-        x, p, u = np.split(flow.units[:, None] * self.modes.output @ lift, [n, 2 * n])
-        self.cost_matrix: Array = -(x.T @ p + p.T @ x) / 2
-        # Off the subspace any gain would do. This one keeps the form of the feedback on M∞.
-        direct = reduced.feedback[:, :n]
-        self.gain: Array = u + direct - direct @ x if self.states.rank < n else u
-        seen = null_space(self.states.kernel.T)
-        self.eigenvalues = np.sort(np.linalg.eigvals(seen.T @ self.modes.generator @ seen))
+    @property
+    def basis(self) -> Array:
+        return self._rest.states.basis
 
-        # An arc from x = 0 that is more than a costate has a control.
-        others = self.modes.output[2 * n :] @ self.states.kernel
-        visible = np.abs(others).max(initial=0) > VISIBLE and not self.optimality.convex
-        self.unique = check_unique(reduced, bool(visible))
+    @property
+    def constraints(self) -> Array:
+        return self._rest.states.constraints
 
     @property
     def reliable(self) -> bool:
         return self.doubt is None
 
-    def start(self, x0: Any) -> Array:
-        """The coefficients of the modes of the arc from x0; NoArcError if there is none."""
-        x0 = as_point("x0", x0, len(self.basis))
-        self.states.require(x0, "no arc comes to rest from the state x0", self._obstacle)
-        return self.states.preimage(x0)
-
     def cost(self, x0: Any) -> float:
-        """The cost of the arc from x0; NoArcError if there is none."""
-        point = self.units * (self.modes.output @ self.start(x0))
-        n = len(self.basis)
-        return float(-point[:n] @ point[n : 2 * n] / 2) + 0.0
+        """The cost of the smooth arc from x0; NoArcError if there is none."""
+        x0 = as_point("x0", x0, len(self.cost_matrix))
+        require_rest(self._rest, x0, impulses=False)
+        return float(x0 @ self.cost_matrix @ x0 / 2) + 0.0
+
+    def __repr__(self) -> str:
+        start = "Regulator(gain="
+        return (
+            f"{start}{np.array2string(self.gain, precision=6, separator=', ', prefix=start)},\n"
+            f"    smooth arcs from {self.basis.shape[1]} of {len(self.basis)} dimensions, "
+            f"verdict={self.optimality.verdict!r}, reliable={self.reliable})"
+        )
 
 
 def regulator(system: Problem | Reduced) -> Regulator:
     """The stabilising state feedback of a problem, or of the result of `reduce`.
 
     >>> found = regulator(Problem([[0, 1], [0, 0]], [0, 1], np.eye(2)))
-    >>> (found.gain.round(12) + 0).tolist(), round(found.cost([3, -3]), 12)
-    ([[1.0, 0.0]], 4.5)
+    >>> found.gain.round(9).tolist(), round(found.cost([3, -3]), 12)
+    ([[-10.0, -11.0]], 4.5)
     """
-    return Regulator(as_reduced(system))
+    return Regulator(arcs_to_rest(system))
 
 
-def check_unique(reduced: Reduced, others_found: bool) -> bool:
-    free = reduced.structure.free_controls
+def require_rest(rest: Rest, x0: Array, impulses: bool) -> None:
+    """Raise NoArcError, with the cause, unless an arc comes to rest from x0."""
+    (rest.after_impulses if impulses else rest.states).require(
+        x0,
+        "no arc comes to rest from the state x0",
+        lambda: rest.barrier(x0) or impulse_needed(rest.optimality.convex),
+    )
+
+
+def impulse_needed(convex: bool) -> str:
+    return "An impulse would be needed" + (": pass impulses=True to arc" if convex else "")
+
+
+def check_unique(free: int, others_found: bool) -> bool:
     if free or others_found:
         cause = f"{free} of the controls are free" if free else "the ends are conjugate points"
         warnings.warn(

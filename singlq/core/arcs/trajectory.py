@@ -4,38 +4,29 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from singlq.core.arcs.flow import Flow
-from singlq.core.arcs.image import Image, as_point
-from singlq.core.arcs.optimality import Optimality, assess
-from singlq.core.arcs.reduction import Reduced, as_reduced, warn_unreliable
-from singlq.core.arcs.regulator import VISIBLE, Regulator, check_unique
-from singlq.core.matrices import Array
+from singlq.core.arcs.horizon import over_horizon
+from singlq.core.arcs.image import as_point
+from singlq.core.arcs.impulses import Impulses
+from singlq.core.arcs.optimality import is_convex
+from singlq.core.arcs.path import Path, without_rounding
+from singlq.core.arcs.reduction import Reduced, reduce_quietly
+from singlq.core.arcs.regulator import check_unique, require_rest
+from singlq.core.arcs.rest import arcs_to_rest
+from singlq.core.control.decisions import check_problem, decide
+from singlq.core.control.deflation import factor_of
+from singlq.core.matrices import Array, dense, finite_floats, real_entries, shaped
 from singlq.core.problem import Problem
-from singlq.errors import InputError
+from singlq.errors import InputError, warn_unreliable
 
 if TYPE_CHECKING:
     import xarray as xr
 
 SAMPLES = 401
 SHOWN_TIME_CONSTANTS = 7.0
-# Coefficients this much larger than the end states leave fewer than about seven digits.
-MAX_AMPLIFICATION = 1e8
-
-
-@dataclass
-class _Path:
-    times: Array
-    points: Array  # a row (x, p, u) for each time
-    cost: float
-    moved: float
-    unique: bool
-    optimality: Optimality
-    doubt: str | None
 
 
 def arc(
@@ -46,8 +37,10 @@ def arc(
     *,
     times: Any = None,
     nearest: bool = False,
+    impulses: bool = False,
+    terminal: Any = None,
 ) -> xr.Dataset:
-    """The extremal from x(0) = x0 to x(horizon) = x1, or to rest if the horizon is infinite.
+    """The extremal from x(0) = x0: to rest, or over a finite horizon to x1 or to a free end.
 
     Parameters
     ----------
@@ -55,16 +48,22 @@ def arc(
     times : where to sample, in increasing order. By default 401 times span the horizon, or seven
         of the slowest time constants.
     nearest : if no arc joins the given states, take the nearest ones that an arc does join.
+    impulses : let the state jump at both ends. The cost must be convex.
+    terminal : F, for a free end that costs ½x(horizon)ᵀFx(horizon). It is 0 by default.
 
     Returns
     -------
     A dataset with `x`, `p` and `u` over `t`, and `cost`. Its attributes are `verdict` (see
     `optimality`), `unique`, `reliable`, `doubt`, and `moved`: how far `nearest` moved the ends.
 
+    With `impulses`, those samples are of the smooth part, between the jumps. For each `side`,
+    "start" and "end", `jump` is the change of x, and `impulse` has the weights in u of each
+    `derivative` of the δ-function, from 0 for δ itself.
+
     Raises
     ------
     NoArcError
-        if an impulse would be needed.
+        if no arc fits the states. It says why: most often, an impulse would be needed.
 
     Warns
     -----
@@ -75,97 +74,73 @@ def arc(
     >>> found = arc(Problem(0, 1, 0, R=1), x0=1, x1=7, horizon=2, times=[0, 1, 2])
     >>> found.x.values.round(12).ravel().tolist(), round(float(found.cost), 12)
     ([1.0, 4.0, 7.0], 9.0)
+    >>> found = arc(Problem(-2, 1, 1), x0=1, impulses=True)
+    >>> found.impulse.sel(side="start").values.round(12).tolist(), float(found.cost)
+    ([[-1.0]], 0.0)
     """
     if not (isinstance(horizon, numbers.Real) and horizon > 0):
         raise InputError(f"horizon must be a positive number, not {horizon!r}")
-    if (x1 is None) != (horizon == math.inf):
-        raise InputError("give both x1 and a finite horizon, or neither")
+    if x1 is not None and horizon == math.inf:
+        raise InputError("give both x1 and a finite horizon, or leave x1 out")
+    if terminal is not None and (x1 is not None or horizon == math.inf):
+        raise InputError("terminal is the weight of a free end: give a finite horizon, and no x1")
     if times is not None:
         times = as_point("times", times, np.size(times))
         if times.size == 0 or np.any(np.diff(times, prepend=0, append=horizon) < 0):
             raise InputError("times must increase, from 0 to the horizon at most")
-    reduced = as_reduced(system)
-    n = reduced.problem.n
-    x0 = as_point("x0", x0, n)
-    if x1 is None:
-        path = _to_rest(Regulator(reduced), x0, times, nearest)
+    problem = system.problem if isinstance(system, Reduced) else system
+    check_problem(problem)
+    ends = [as_point("x0", x0, problem.n)] + ([] if x1 is None else [as_point("x1", x1, problem.n)])
+    weight = _terminal_weight(terminal, problem.n) if x1 is None else None
+    if impulses and not (is_convex(problem) and (weight is None or factor_of(weight) is not None)):
+        raise InputError(
+            "impulses need a convex cost: [[Q, N], [Nᵀ, R]] and the terminal weight must be "
+            "positive semidefinite"
+        )
+    if horizon == math.inf:
+        path = _to_rest(system, ends[0], times, nearest, impulses)
     else:
+        reduced = system if isinstance(system, Reduced) else reduce_quietly(system)
         times = np.linspace(0, horizon, SAMPLES) if times is None else times
-        ends = np.concatenate([x0, as_point("x1", x1, n)])
-        path = _between(reduced, ends, float(horizon), times, nearest)
-    return _dataset(path, n)
+        jumps = (
+            Impulses(decide(problem, reduced.structure, reduced.frame.tol)) if impulses else None
+        )
+        path = over_horizon(reduced, np.array(ends), weight, float(horizon), times, nearest, jumps)
+    if path.doubt:
+        warn_unreliable(path.doubt)
+    return path.dataset()
 
 
-def _to_rest(regulator: Regulator, x0: Array, times: Array | None, nearest: bool) -> _Path:
-    start = regulator.states.project(x0) if nearest else x0
-    coefficients = regulator.start(start)
+def _terminal_weight(given: Any, n: int) -> Array:
+    """The symmetric part, which gives the same cost. A plain 0 will do for any n."""
+    entries = real_entries("terminal", 0 if given is None else given)
+    if entries.shape == () and entries == 0:
+        return np.zeros((n, n))
+    F = dense(finite_floats("terminal", shaped("terminal", entries, n, n, "the size of A")))
+    return np.asarray(F / 2 + F.T / 2)
+
+
+def _to_rest(
+    system: Problem | Reduced, x0: Array, times: Array | None, nearest: bool, may_jump: bool
+) -> Path:
+    rest, jumps, impulses = arcs_to_rest(system), np.zeros((2, len(x0))), None
+    start = (rest.after_impulses if may_jump else rest.states).project(x0) if nearest else x0
+    require_rest(rest, start, may_jump)
+    if may_jump:
+        problem = system.problem if isinstance(system, Reduced) else system
+        impulses = Impulses(rest.decided or decide(problem, None, None))
+        jumps[0] = impulses.onto(rest.off_arcs, start)
     if times is None:
-        slowest = max(1 / -regulator.eigenvalues.real, default=1.0)
+        slowest = max(1 / -rest.eigenvalues.real, default=1.0)
         times = np.linspace(0, SHOWN_TIME_CONSTANTS * slowest, SAMPLES)
-    points = regulator.modes.at(times, coefficients) * regulator.units
-    moved = float(np.linalg.norm(start - x0))
-    cost, unique = regulator.cost(start), regulator.unique
-    return _Path(times, points, cost, moved, unique, regulator.optimality, regulator.doubt)
-
-
-def _between(reduced: Reduced, given: Array, horizon: float, times: Array, nearest: bool) -> _Path:
-    """Modes that grow are anchored at the end and the others at the start, so none is large."""
-    n, flow = reduced.problem.n, Flow(reduced)
-    grows = flow.eigenvalues.real * horizon > _widest_gap(flow.eigenvalues.real * horizon)
-    early, late = flow.modes(~grows), flow.modes(grows)
-    at_start = np.hstack([early.output, late.output @ late.propagator(-horizon)])
-    at_end = np.hstack([early.output @ early.propagator(horizon), late.output])
-    if not np.isfinite([at_start, at_end]).all():
-        raise InputError(f"the horizon {horizon:g} is too long for double precision")
-    sizes = np.maximum(1, np.linalg.norm(at_end[: 2 * n], axis=0))  # marginal modes grow as powers
-    units = np.tile(flow.units[:n], 2)
-    joined = Image(np.vstack([at_start[:n], at_end[:n]]) / sizes, units)
-
-    def sample(times: Array, coefficients: Array) -> Array:
-        of_early, of_late = np.split((coefficients.T / sizes).T, [len(early.generator)])
-        return np.asarray(early.at(times, of_early) + late.at(times[::-1] - horizon, of_late)[::-1])
-
-    ends = joined.project(given) if nearest else given
-    joined.require(ends, "no arc joins the states x0 and x1 in this time", reduced.obstacle)
-    coefficients = joined.preimage(ends)
-    doubt = reduced.doubt
-    if not doubt and np.linalg.norm(coefficients) > MAX_AMPLIFICATION * np.linalg.norm(
-        ends / units
-    ):
-        doubt = "the end states are barely within reach, so the arc has few correct digits"
-        warn_unreliable(doubt)
-    optimality, others = assess(reduced), 0.0
-    if joined.kernel.size and not optimality.convex:  # a convex cost has no conjugate points
-        unseen = sample(np.linspace(0, horizon, 12), joined.kernel)
-        others = np.abs(np.delete(unseen, np.s_[n : 2 * n], axis=1)).max()
-    # Along an extremal, the running cost is half the rate of xᵀp.
-    first, last = (flow.units * (matrix @ (coefficients / sizes)) for matrix in (at_start, at_end))
-    cost = float(last[:n] @ last[n : 2 * n] - first[:n] @ first[n : 2 * n]) / 2
-    points, moved = sample(times, coefficients) * flow.units, float(np.linalg.norm(ends - given))
-    return _Path(
-        times, points, cost, moved, check_unique(reduced, others > VISIBLE), optimality, doubt
+    return Path(
+        times=times,
+        points=rest.modes.at(times, rest.states.preimage(start + jumps[0])) * rest.units,
+        cost=float(start @ rest.cost_matrix @ start / 2),
+        moved=float(np.linalg.norm(start - x0)),
+        unique=check_unique(rest.free_controls, rest.has_others),
+        optimality=rest.optimality,
+        doubt=rest.doubt,
+        jumps=without_rounding(jumps, start, rest.units[: len(x0)]),
+        impulses=impulses,
     )
-
-
-def _widest_gap(growths: Array) -> float:
-    """A level of growth, between 1 and 4 e-folds, that parts no cluster of eigenvalues."""
-    levels = np.sort(np.concatenate([[1, 4], np.clip(growths, 1, 4)]))
-    widest = np.diff(levels).argmax()
-    return float(levels[widest : widest + 2].mean())
-
-
-def _dataset(path: _Path, n: int) -> xr.Dataset:
-    import xarray as xr
-
-    x, p, u = np.split(path.points, [n, 2 * n], axis=1)
-    states, controls = ("t", "state"), ("t", "control")
-    # Flags are integers, since netCDF has no booleans.
-    attributes = {
-        "verdict": path.optimality.verdict if path.doubt is None else "undecided",
-        "unique": int(path.unique),
-        "reliable": int(path.doubt is None),
-        "doubt": path.doubt or "",
-        "moved": path.moved,
-    }
-    variables = {"x": (states, x), "p": (states, p), "u": (controls, u), "cost": ((), path.cost)}
-    return xr.Dataset(variables, {"t": path.times}, attributes)

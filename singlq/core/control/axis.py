@@ -73,7 +73,7 @@ def gainful_frequency(A: Array, B: Array, Q: Array, level: float) -> tuple[float
     """
     n, m = B.shape
     H = hamiltonian(A, B @ B.T, Q)
-    edges = np.unique(np.imag(_suspects(H, H[:0], level, False))) if n else []
+    edges = sorted({value.imag for value in _suspects(H, H[:0], level, False)}) if n else []
     weight = linalg.block_diag(Q, np.eye(m))
     for low, high in pairwise(edges):
         middle = (low + high) / 2

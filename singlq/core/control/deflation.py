@@ -44,7 +44,7 @@ class RegularPart:
     size: float
 
     def aligned(self) -> RegularPart:
-        """The same in states along the controls, where a cheap one makes only a few entries large."""
+        """The same in states along the controls, so that a cheap one makes few entries large."""
         basis, triangle, order = linalg.qr(self.B, pivoting=True)
         C = None if self.C is None else self.C @ basis
         return replace(
@@ -58,23 +58,28 @@ class RegularPart:
 
 
 def factors(Q: Array, N: Array, R: Array) -> tuple[Array, Array] | None:
-    """C and D with ‖Cx + Du‖² for the cost, or None if that is not convex to within rounding."""
-    weights = np.block([[Q, N], [N.T, R]])
-    used = np.diag(weights) > 0
+    """C and D with ‖Cx + Du‖² for the cost, or None if that is not convex."""
+    factor = factor_of(np.vstack([np.hstack([Q, N]), np.hstack([N.T, R])]))
+    return None if factor is None else (factor[:, : len(Q)], factor[:, len(Q) :])
+
+
+def factor_of(weights: Array) -> Array | None:
+    """Independent rows F with FᵀF = weights, if that is positive semidefinite to rounding."""
+    used = weights.diagonal() > 0
     if weights[~used].any():
         return None
+    if not used.any():
+        return weights[:0]
     # With a unit diagonal, a negative weight cannot hide behind a large one in other units.
-    sizes = np.sqrt(np.diag(weights)[used])
-    scaled, factor = weights[np.ix_(used, used)] / sizes / sizes[:, None], weights[:0]
-    if used.any():
-        noise = 10 * EPS * len(sizes)
-        triangle, order, rank, _ = linalg.lapack.dpstrf(scaled, tol=noise)
-        rows = np.triu(triangle)[:rank, np.argsort(order)]
-        if not np.abs(rows.T @ rows - scaled).max() <= 2 * noise:
-            return None
-        factor = np.zeros((rank, len(weights)))
-        factor[:, used] = rows * (np.abs(rows) > 4 * EPS) * sizes
-    return factor[:, : len(Q)], factor[:, len(Q) :]
+    sizes = np.sqrt(weights.diagonal()[used])
+    scaled, noise = weights[used][:, used] / sizes / sizes[:, None], 10 * EPS * len(sizes)
+    triangle, order, rank, _ = linalg.lapack.dpstrf(scaled, tol=noise)
+    rows = np.triu(triangle)[:rank, np.argsort(order)]
+    if not np.abs(rows.T @ rows - scaled).max() <= 2 * noise:
+        return None
+    factor = np.zeros((rank, len(weights)))
+    factor[:, used] = rows * (np.abs(rows) > 4 * EPS) * sizes
+    return factor
 
 
 def quotient(rows: Array) -> tuple[Array, Array]:

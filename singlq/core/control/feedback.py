@@ -24,29 +24,47 @@ SEPARATION = 10.0
 
 
 class Feedback:
-    """All is in balanced units, and gains have the sign of u = Kx."""
+    """All is in balanced units, and gains have the sign of u = Kx.
+
+    The orthonormal rows `off_arcs` vanish on the states from which no impulse is needed.
+    """
 
     def __init__(self, decided: Decided, optimum: Optimum):
         self._A, self._B = decided.matrices["A"], decided.matrices["B"]
         self._chains, self._optimum, part = decided.chains, optimum, optimum.part
         self.law = part.controls + self._on_states(part.B.T @ optimum.part_cost)
-        self._off_arcs, fixing_x, fixing_u = self._walk(self.law, 0.0, self._A[:0])
-        self.free = null_space(fixing_u)
-        self._steering = self._free_gain(-fixing_u.T @ fixing_x)
-        self.smooth_gain = self._steering - fixing_u.T @ fixing_x
+        self.off_arcs, fixing_x, fixing_u = self._walk(self.law, 0.0, self._A[:0])
+        self._free = null_space(fixing_u)
+        self._fixed = -fixing_u.T @ fixing_x
+        self._steering = self._free_gain(self._fixed)
+
+    @property
+    def smooth_gain(self) -> Array:
+        """A gain that is right on the smooth arcs, and does nothing to reach them."""
+        return np.asarray(self._fixed + self._steering)
+
+    def steer_as(self, gain: Array) -> None:
+        """Take the free controls from another gain, if the smooth arcs then come to rest."""
+        steering, arcs = self._free @ self._free.T @ gain, null_space(self.constraints)
+        loop = arcs.T @ (self._A + self._B @ (self._fixed + steering)) @ arcs
+        if np.all(np.linalg.eigvals(loop).real < 0):
+            self._steering = steering
 
     @property
     def is_attained(self) -> bool:
         """Whether one gain has the least cost from every state, so that no bandwidth is needed."""
-        return not (len(self._off_arcs) or self._optimum.marginal.size)
+        return not (len(self.off_arcs) or self._optimum.marginal.size)
 
     @cached_property
     def constraints(self) -> Array:
         """Orthonormal rows that vanish on the states from which a smooth arc comes to rest."""
-        marginal = self._marginal_coordinates @ self._optimum.part.states
-        return np.vstack(
-            [self._off_arcs, orthonormal_rows(reduced_against(marginal, self._off_arcs))[0]]
-        )
+        marginal = orthonormal_rows(reduced_against(self.marginal_rows, self.off_arcs))[0]
+        return np.vstack([self.off_arcs, marginal])
+
+    @property
+    def marginal_rows(self) -> Array:
+        """Rows that give the modes that the optimum leaves on the axis. No impulse moves them."""
+        return np.asarray(self._marginal_coordinates @ self._optimum.part.states)
 
     @cached_property
     def rates(self) -> tuple[float, float]:
@@ -83,12 +101,12 @@ class Feedback:
         if not sum(self._chains.reaches):
             return np.zeros_like(smooth_gain)
         jumps = self._optimum.part.jumps
-        unseen = null_space(self._off_arcs @ jumps.T).T @ jumps
+        unseen = null_space(self.off_arcs @ jumps.T).T @ jumps
         drift = unseen @ (self._A + self._B @ smooth_gain) @ unseen.T
-        drive = unseen @ self._B @ self.free
+        drive = unseen @ self._B @ self._free
         found = solve_riccati(drift, drive, np.eye(len(drift)))
         # With no solution, the check of the closed loop says so.
-        return -self.free @ drive.T @ found.P @ unseen if found else np.zeros_like(smooth_gain)
+        return -self._free @ drive.T @ found.P @ unseen if found else np.zeros_like(smooth_gain)
 
     @cached_property
     def _marginal_coordinates(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from singlq.core.control.decisions import check_problem
-from singlq.core.control.deflation import factors
+from singlq.core.control.deflation import factor_of
 from singlq.core.control.design import Design, design, solve_whole, users_cost
 from singlq.core.control.optimum import regular_optimum
 from singlq.core.matrices import Array, dense, finite_floats, real_entries, shaped
@@ -243,7 +243,7 @@ def _noise_factor(name: str, value: Any, size: int, why: str) -> Array:
     if value is not None and _unless_zero(value) is None:
         return np.empty((0, size))
     covariance = _matrix(name, value, size, size, why)
-    found = factors(covariance, np.empty((size, 0)), np.empty((0, 0)))
+    found = factor_of(covariance)
     if found is None:
         raise InputError(f"{name} is a covariance, so it must be symmetric positive semidefinite")
-    return found[0]
+    return found

@@ -119,7 +119,9 @@ def _solve_twice(decided: Decided, aligned: bool) -> Optimum | None:
         return None
     x, u = (random.uniform(1, 1.5, size) for size in matrices["B"].shape)
     try:
-        second = _solve(replace(decided, matrices=_in_units(matrices, x, u)), HIDDEN_FOR_SURE, aligned)
+        second = _solve(
+            replace(decided, matrices=_in_units(matrices, x, u)), HIDDEN_FOR_SURE, aligned
+        )
     except NoLeastCostError:
         second = None
     if second is None:
@@ -130,7 +132,9 @@ def _solve_twice(decided: Decided, aligned: bool) -> Optimum | None:
         return replace(found, error=0.0)
     users = np.exp2(decided.units.states.min() - decided.units.states)
     errors = [relative(by * (again - P), by * P) for by in (1, users * users[:, None])]
-    return replace(found, error=max(*errors, found.error * np.abs(found.part_cost).max(initial=0) / size))
+    return replace(
+        found, error=max(*errors, found.error * np.abs(found.part_cost).max(initial=0) / size)
+    )
 
 
 def _solve(decided: Decided, hidden: float, aligned: bool) -> Optimum | None:

@@ -1,0 +1,131 @@
+"""singlq lqr"""
+
+from __future__ import annotations
+
+import json
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import singlq
+from singlq.cli import printing
+from singlq.cli.options import AsJson, CostChoice, NamesChoice, ProblemFile, load_and_tell
+from singlq.core.arcs.flow import Modes
+from singlq.core.arcs.image import as_point
+from singlq.core.arcs.optimality import is_convex
+from singlq.core.arcs.trajectory import SAMPLES, SHOWN_TIME_CONSTANTS
+from singlq.core.control.lqr import Controller
+from singlq.core.control.lyapunov import balancing
+from singlq.core.matrices import Array, dense
+from singlq.io.save import check_destination, save_matrices
+
+MAX_PRINTED_STATES = 8  # of the cost matrices; the gain is printed whole
+
+
+def lqr(
+    file: ProblemFile,
+    bandwidth: Annotated[
+        float | None,
+        typer.Option(help="How fast the gain stands in for an impulse, in radians a unit of time."),
+    ] = None,
+    x0: Annotated[
+        str | None, typer.Option(help="The state for the costs and the plot; all ones by default.")
+    ] = None,
+    cost: CostChoice = None,
+    names: NamesChoice = None,
+    as_json: AsJson = False,
+    save: Annotated[
+        Path | None, typer.Option(help="Save K, S, E and achieved as .npz or .mat.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Where to plot: .png, .svg or .pdf. It is lqr.png, or none with --json."),
+    ] = None,
+) -> None:
+    """Design a stabilising state feedback u = -Kx, for any R."""
+    plot = plot or (None if as_json else Path("lqr.png"))
+    if plot:
+        printing.check_plot(plot)
+    if save:
+        check_destination(save, file)
+    problem = load_and_tell(file, cost, names, as_json)
+    given = np.ones(problem.n) if x0 is None else printing.parse_numbers("--x0", x0)
+    start = as_point("--x0", given, problem.n)
+    try:
+        gains = singlq.lqr(problem, bandwidth=bandwidth)
+    except singlq.SinglqError as error:
+        raise singlq.SinglqError(f"{file}: {error}") from None
+    matrices = {name: getattr(gains, name) for name in ("K", "S", "E", "achieved")}
+    facts = {name: getattr(gains, name) for name in ("attained", "bandwidth", "reliable", "doubt")}
+    least, achieved = (float(start @ P @ start / 2) + 0.0 for P in (gains.S, gains.achieved))
+    if as_json:
+        lists: dict[str, Any] = {name: matrix.tolist() for name, matrix in matrices.items()}
+        lists["E"] = [[pole.real, pole.imag] for pole in lists["E"]]
+        costs = {"x0": start.tolist(), "least_cost": least, "achieved_cost": achieved}
+        print(json.dumps(lists | facts | costs))
+    else:
+        print(*_account(problem, gains, start, least, achieved), sep="\n")
+    if save:
+        save_matrices(save, matrices | {k: v for k, v in facts.items() if v is not None})
+    if plot:
+        _draw(problem, gains, start, achieved, plot)
+        if not as_json:
+            print(f"The plot is in {plot}.")
+
+
+def _account(
+    problem: singlq.Problem, gains: Controller, x0: Array, least: float, achieved: float
+) -> list[str]:
+    poles = ", ".join(_pole(pole) for pole in gains.E[::-1])
+    lines = [
+        "Gain K, for u = -Kx:",
+        *printing.table(printing.rounded_gain(problem, -gains.K) * -1),
+        "Poles of the closed loop:",
+        *textwrap.wrap(poles, 100, initial_indent="  ", subsequent_indent="  "),
+    ]
+    if problem.n <= MAX_PRINTED_STATES:
+        lines += ["Least cost ½xᵀSx, with S:", *printing.table(printing.rounded(gains.S, 6))]
+        if not gains.attained:
+            lines += ["What K achieves, in the place of S:"]
+            lines += printing.table(printing.rounded(gains.achieved, 6))
+    state = printing.listed(x0) if problem.n <= MAX_PRINTED_STATES else "…"
+    lines.append(f"From x0 = ({state}) the least cost is {least:.8g}, and K costs {achieved:.8g}.")
+    if not gains.reliable:
+        return [*lines, "UNRELIABLE: see the warning."]
+    if gains.attained:
+        return [*lines, "K is optimal from every state."]
+    return [
+        *lines,
+        f"No gain is optimal from every state. This one has the bandwidth {gains.bandwidth:.6g};",
+        "a higher --bandwidth comes nearer to the least cost.",
+    ]
+
+
+def _pole(pole: complex) -> str:
+    shown = abs(pole.imag) > 1e-6 * abs(pole)  # rounding splits a double pole
+    return f"{pole.real:.6g}" + (f"{pole.imag:+.6g}j" if shown else "")
+
+
+def _draw(
+    problem: singlq.Problem, gains: Controller, x0: Array, achieved: float, plot: Path
+) -> None:
+    from singlq.report.arc_figure import draw_response
+
+    # Both the slowest motion and the fastest are resolved.
+    spans = SHOWN_TIME_CONSTANTS / np.array([-gains.E.real.max(), -gains.E.real.min()])
+    times = np.unique(np.linspace(0, spans, SAMPLES))
+    loop = dense(problem.A) - problem.B @ gains.K
+    scales = balancing(loop)
+    output = np.vstack([np.eye(problem.n), -gains.K]) * scales
+    response = Modes(output, loop * scales / scales[:, None]).at(times, x0 / scales)
+    with warnings.catch_warnings(action="ignore"):  # the figure says if the arc is unreliable
+        try:
+            ideal = singlq.arc(problem, x0, times=times, impulses=is_convex(problem))
+        except singlq.NoArcError:
+            ideal = None
+    x, u = np.split(response, [problem.n], axis=1)
+    draw_response(times, x, u, achieved, ideal, plot)

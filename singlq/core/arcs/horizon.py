@@ -1,0 +1,147 @@
+"""The arc over a finite time, to a fixed end or a free one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from singlq.core.arcs.flow import Flow
+from singlq.core.arcs.image import NEAR, ZERO_BELOW, Image
+from singlq.core.arcs.impulses import Impulses
+from singlq.core.arcs.optimality import assess
+from singlq.core.arcs.path import Path, without_rounding
+from singlq.core.arcs.reduction import Reduced
+from singlq.core.arcs.regulator import check_unique, impulse_needed
+from singlq.core.arcs.rest import VISIBLE
+from singlq.core.control.deflation import factor_of
+from singlq.core.control.optimum import beyond_control, describe_modes
+from singlq.core.matrices import Array, dense
+from singlq.core.subspace import orthonormal_columns
+from singlq.errors import InputError
+
+# Coefficients this much larger than the end states leave fewer than about seven digits.
+MAX_AMPLIFICATION = 1e8
+
+
+class Motions:
+    """All extremals over a horizon, as linear functions of coefficients, in balanced units.
+
+    Modes that grow are anchored at the end and the others at the start, so none is large.
+    """
+
+    def __init__(self, reduced: Reduced, horizon: float):
+        flow, self._horizon = Flow(reduced), horizon
+        growths = flow.eigenvalues.real * horizon
+        grows = growths > _widest_gap(growths)
+        early, late = self._early, self._late = flow.modes(~grows), flow.modes(grows)
+        at_start = np.hstack([early.output, late.output @ late.propagator(-horizon)])
+        at_end = np.hstack([early.output @ early.propagator(horizon), late.output])
+        if not np.isfinite([at_start, at_end]).all():
+            raise InputError(f"the horizon {horizon:g} is too long for double precision")
+        # Marginal modes grow as powers.
+        self._sizes = np.maximum(1, np.linalg.norm(at_end[: 2 * reduced.problem.n], axis=0))
+        self.at_start, self.at_end = at_start / self._sizes, at_end / self._sizes
+
+    def sample(self, times: Array, coefficients: Array) -> Array:
+        early, late = np.split((coefficients.T / self._sizes).T, [len(self._early.generator)])
+        backwards = self._late.at(times[::-1] - self._horizon, late)
+        return np.asarray(self._early.at(times, early) + backwards[::-1])
+
+
+def over_horizon(
+    reduced: Reduced,
+    given: Array,
+    terminal: Array | None,
+    horizon: float,
+    times: Array,
+    nearest: bool,
+    impulses: Impulses | None,
+) -> Path:
+    """`given` has a row for x0, and one for x1 unless the end is free, with a `terminal` weight."""
+    n, units, motions = reduced.problem.n, reduced.frame.units, Motions(reduced, horizon)
+    optimality, doubt, of_x = assess(reduced), reduced.doubt, units[:n]
+    allowed, last_jump = np.eye(motions.at_end.shape[1]), np.zeros((n, n))
+    if terminal is not None:
+        if (factor := factor_of(terminal)) is None:
+            verdict = "undecided" if optimality.convex else optimality.verdict
+            optimality = replace(optimality, convex=False, verdict=verdict)
+        elif impulses:
+            last_jump, factor = impulses.last_jump(factor)
+            terminal = factor.T @ factor
+        # p = −Fx at the end.
+        weight = terminal * of_x / units[n : 2 * n, None]
+        rows = orthonormal_columns(np.vstack([weight.T, np.eye(n)])).T
+        free_end = Image(rows @ motions.at_end[: 2 * n], np.ones(n))
+        allowed = free_end.kernel
+        if free_end.is_doubtful:
+            doubt = doubt or "double precision does not settle which arcs suit the free end"
+
+    reach = impulses.directions(of_x) if impulses else np.empty((n, 0))
+    smooth = np.vstack([motions.at_start[:n], motions.at_end[:n]][: len(given)]) @ allowed
+    jumping = linalg.block_diag(*[-reach, reach][: len(given)])
+    joined = Image(np.hstack([smooth, jumping]), np.tile(of_x, len(given)))
+    ends = joined.project(given.ravel()) if nearest else given.ravel()
+    goal = "joins the states x0 and x1" if terminal is None else "leads from x0 to a free end"
+    joined.require(
+        ends,
+        f"no arc {goal} in this time",
+        lambda: _obstacle(reduced, given, horizon, optimality.convex, impulses is not None),
+    )
+    found, count = joined.preimage(ends), smooth.shape[1]
+    # Free controls could jump where they can also steer. They steer.
+    idle = Image(joined.kernel[count:], np.ones(jumping.shape[1]), zero_below=1e3 * ZERO_BELOW)
+    found -= joined.kernel @ idle.preimage(found[count:])
+    if np.linalg.norm(found) > MAX_AMPLIFICATION * np.linalg.norm(ends.reshape(-1, n) / of_x):
+        doubt = doubt or "the end states are barely within reach, so the arc has few correct digits"
+
+    others, coefficients = 0.0, allowed @ found[:count]
+    if joined.kernel.size and not optimality.convex:  # a convex cost has no conjugate points
+        unseen = motions.sample(np.linspace(0, horizon, 12), allowed @ joined.kernel)
+        others = np.abs(np.delete(unseen, np.s_[n : 2 * n], axis=1)).max()
+    first, last = (units * (matrix @ coefficients) for matrix in (motions.at_start, motions.at_end))
+    jumps = found[count:].reshape(len(given), -1) @ reach.T * of_x
+    # Along an extremal the running cost is half the rate of xᵀp, and a free end cancels its share.
+    cost = -first[:n] @ first[n : 2 * n] / 2
+    if terminal is None:
+        cost += last[:n] @ last[n : 2 * n] / 2
+    else:
+        jumps = np.vstack([jumps, last_jump @ last[:n]])
+    return Path(
+        times=times,
+        points=motions.sample(times, coefficients) * units,
+        cost=float(cost),
+        moved=float(np.linalg.norm(ends - given.ravel())),
+        unique=check_unique(reduced.structure.free_controls, others > VISIBLE),
+        optimality=optimality,
+        doubt=doubt or (impulses.doubt if impulses else None),
+        jumps=without_rounding(jumps, given, of_x),
+        impulses=impulses,
+    )
+
+
+def _obstacle(reduced: Reduced, given: Array, horizon: float, convex: bool, impulses: bool) -> str:
+    """Why no arc fits the given states."""
+    problem, of_x = reduced.problem, reduced.frame.units[: reduced.problem.n]
+    A = dense(problem.A) * of_x / of_x[:, None]
+    # Shifted far enough right, every mode beyond the controls is found.
+    stuck = beyond_control(A + 2 * np.linalg.norm(A, 1) * np.eye(len(A)), problem.B / of_x[:, None])
+    if stuck.size and len(given) == 2:
+        drift, (first, last) = stuck.T @ A @ stuck, given / of_x @ stuck
+        with np.errstate(all="ignore"):
+            missed = linalg.expm(drift * horizon) @ first - last
+        if not np.linalg.norm(missed) <= NEAR * np.linalg.norm(given / of_x):
+            return f"The mode at the eigenvalue {describe_modes(drift, 0)} is beyond the controls"
+    if reduced.frame.on_z.size and not impulses:
+        return impulse_needed(convex)
+    if convex:
+        return "The controls move some state too weakly for double precision"
+    return "The ends are conjugate points, so the cost is unbounded below"
+
+
+def _widest_gap(growths: Array) -> float:
+    """A level of growth, between 1 and 4 e-folds, that parts no cluster of eigenvalues."""
+    levels = np.sort(np.concatenate([[1, 4], np.clip(growths, 1, 4)]))
+    widest = np.diff(levels).argmax()
+    return float(levels[widest : widest + 2].mean())
