@@ -58,6 +58,18 @@ def test_arc_prints_the_feedback_and_cost_and_plots(singlq, tmp_path):
     assert (tmp_path / "arc.png").read_bytes().startswith(b"\x89PNG")
     assert "Moved by 0.707107" in singlq("arc plant.json --x0 1,0 --nearest --plot arc.svg")
     assert "u1 = x1\n" in singlq("arc plant.json --x0 1,-1 --x1 0,0 --horizon 50")
+    account = singlq("arc plant.json --x0 1,0 --horizon 50 --terminal 2,1;1,2 --impulses")
+    assert "At the start, x jumps by (0, -1) under the impulse\n  u1 = -δ\nCost: 0.5\n" in account
+
+
+def test_lqr_prints_a_gain_to_paste_and_saves_and_plots(singlq, tmp_path):
+    account = singlq("lqr plant.json --bandwidth 100 --x0 1,0 --save out.mat")
+    assert "u = -Kx:\n  100  101\nPoles of the closed loop:\n  -1, -100\n" in account
+    assert "the least cost is 0.5, and K costs 0.5025." in account  # ½∫exp(−200t) more
+    assert (tmp_path / "lqr.png").read_bytes().startswith(b"\x89PNG")
+    found = json.loads(singlq("lqr plant.json --bandwidth 100 --json"))
+    assert found["K"] == scipy.io.loadmat("out.mat")["K"].tolist()
+    assert np.array(found["E"]) == pytest.approx(np.array([[-100, 0], [-1, 0]]))
 
 
 @pytest.mark.parametrize(
@@ -68,7 +80,10 @@ def test_arc_prints_the_feedback_and_cost_and_plots(singlq, tmp_path):
         ("solve plant.json --tol -1", "tol must be"),
         ("solve plant.json --save out.txt", ".npz or .mat"),
         ("solve plant.json --save absent/out.npz", "absent/out.npz: No such file"),
-        ("arc plant.json --x0 1,0", "impulse"),
+        ("arc plant.json --x0 1,0", "pass --impulses"),
+        ("arc plant.json --x0 1,0 --horizon 1 --terminal 1,2,3", "--terminal: give 1, 2 or"),
+        ("lqr plant.json --bandwidth -1", "bandwidth must be"),
+        ("lqr plant.json --x0 1", "--x0 must have 2"),
         ("arc plant.json --x0 1,2,3", "x0"),
         ("arc plant.json --x0 one", "--x0: 'one' is not a list of numbers"),
         ("run absent.yaml", "absent.yaml: no such file"),

@@ -15,8 +15,6 @@ from singlq.errors import SinglqError
 
 # An eigenvalue is marginal if an error of this relative size could put it on the imaginary axis.
 MARGINAL_ERROR = 10 * EPS
-# Rounding moves a double eigenvalue on the axis by up to this. Further out, it may be stable.
-ON_THE_AXIS = 1e-7
 
 
 @dataclass
@@ -86,9 +84,8 @@ class Flow:
         generator = linalg.solve_triangular(mass[:count, :count], force[:count, :count])
         return Modes(self._output @ right[:, :count], generator)
 
-    def decaying(self) -> tuple[Array, bool]:
-        """Which eigenvalues are to the left of the imaginary axis by more than their error, and
-        whether the others are clearly on it or to its right."""
+    def decaying(self) -> Array:
+        """Which eigenvalues are to the left of the imaginary axis by more than their error."""
         left = self.eigenvalues.real < 0
         decays = left.copy()
         for index in np.flatnonzero(left):
@@ -96,8 +93,7 @@ class Flow:
             # The axis may be near another eigenvalue, so the way there is tried too.
             way = (complex(share * value.real, abs(value.imag)) for share in (0, 0.618))
             decays[index] = not all(map(self._could_be_eigenvalue, way))
-        undecided = -self.eigenvalues[left & ~decays].real
-        return decays, bool(np.all(undecided < ON_THE_AXIS * self._size))
+        return decays
 
     def _could_be_eigenvalue(self, value: complex) -> bool:
         shifted = self._force - value * self._mass

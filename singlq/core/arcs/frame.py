@@ -19,15 +19,22 @@ class Frame:
 
     Attributes
     ----------
-    tol : the one with which the ranks were decided, if any
+    method, tol : how the ranks were decided
     velocity : [H, G], which gives ż
     on_z, phase_basis : orthonormal constraints without u, and their null space
     feedback, free : u = `feedback` z + `free` v on M∞, for any v
     points : an orthonormal basis of the part of M∞ with v = 0
     """
 
-    def __init__(self, problem: Problem, structure: Structure, method: str, tol: float | None):
-        self.subspace = _rebalanced(problem, structure, method, tol)
+    def __init__(
+        self,
+        problem: Problem,
+        structure: Structure,
+        method: str,
+        tol: float | None,
+        units: Units | None = None,
+    ):
+        self.method, self.subspace = method, _rebalanced(problem, structure, method, tol, units)
         self.units, self.tol = self.subspace.units, None if method == "exact" else tol
         rows, phase = self.subspace.balanced_constraints, 2 * problem.n
         self.velocity = pontryagin_matrix(problem)[:phase] * self.units / self.units[:phase, None]
@@ -47,11 +54,14 @@ def pontryagin_matrix(problem: Problem) -> Array:
     return np.block([[A, np.zeros_like(A), B], [Q, -A.T, N], [-N.T, B.T, -problem.R]])
 
 
-def _rebalanced(problem: Problem, structure: Structure, method: str, tol: float | None) -> Subspace:
+def _rebalanced(
+    problem: Problem, structure: Structure, method: str, tol: float | None, units: Units | None
+) -> Subspace:
     given = {name: dense(matrix) for name, matrix in problem.matrices.items()}
-    rough, first = balance(given, tol or ROUNDING_LEVEL)
-    matrices, second = _balance_norms(rough)
-    units = first.followed_by(second)
+    if units is None:
+        rough, first = balance(given, tol or ROUNDING_LEVEL)
+        units = first.followed_by(_balance_norms(rough))
+    matrices = units.convert_all(given)
     if method == "exact":  # each entry of its rows is accurate, so any units will do
         rows = structure.constraints * units.of_coordinates()
         return Subspace(rows / np.abs(rows).max(axis=1, keepdims=True), units.of_coordinates())
@@ -63,7 +73,7 @@ def _rebalanced(problem: Problem, structure: Structure, method: str, tol: float 
     return again if agrees else structure
 
 
-def _balance_norms(matrices: Matrices) -> tuple[Matrices, Units]:
+def _balance_norms(matrices: Matrices) -> Units:
     """Equalise the norms of rows and columns, as nearly as units that stay LQ can."""
     problem = (Problem.from_output if "C" in matrices else Problem)(**matrices)
     sizes = np.abs(pontryagin_matrix(problem))
@@ -72,5 +82,4 @@ def _balance_norms(matrices: Matrices) -> tuple[Matrices, Units]:
     x, p, u = np.split(np.log2(scales), [problem.n, 2 * problem.n])
     states, controls = (np.rint(e).astype(int) for e in ((x - p) / 2, u - np.mean(x + p) / 2))
     units = Units(states, controls, 0, 0)
-    balanced, final = normalise(units.convert_all(matrices))
-    return balanced, units.followed_by(final)
+    return units.followed_by(normalise(units.convert_all(matrices))[1])

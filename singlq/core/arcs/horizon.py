@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
 from singlq.core.arcs.flow import Flow
+from singlq.core.arcs.frame import Frame
 from singlq.core.arcs.image import NEAR, ZERO_BELOW, Image
 from singlq.core.arcs.impulses import Impulses
 from singlq.core.arcs.optimality import assess
@@ -17,12 +19,15 @@ from singlq.core.arcs.regulator import check_unique, impulse_needed
 from singlq.core.arcs.rest import VISIBLE
 from singlq.core.control.deflation import factor_of
 from singlq.core.control.optimum import beyond_control, describe_modes
-from singlq.core.matrices import Array, dense
+from singlq.core.matrices import EPS, Array, dense
+from singlq.core.staircase.balance import ROUNDING_LEVEL, Units, balance
 from singlq.core.subspace import orthonormal_columns
-from singlq.errors import InputError
+from singlq.errors import InputError, NoArcError
 
 # Coefficients this much larger than the end states leave fewer than about seven digits.
 MAX_AMPLIFICATION = 1e8
+# Controls are dear if B is this small in units where A and the weights have the size 1.
+WEAK_DRIVE = 1e-2
 
 
 class Motions:
@@ -59,7 +64,44 @@ def over_horizon(
     nearest: bool,
     impulses: Impulses | None,
 ) -> Path:
-    """`given` has a row for x0, and one for x1 unless the end is free, with a `terminal` weight."""
+    """`given` has a row for x0, and one for x1 unless the end is free, with a `terminal` weight.
+
+    Where every control is dear, the costate may have the size of the state weight, or the far
+    larger one that it takes to move the state. The unit of cost then follows the arc itself.
+    """
+    problem, frame, n = reduced.problem, reduced.frame, reduced.problem.n
+    solve = partial(_in_frame, given, terminal, horizon, times, nearest, impulses)
+    matrices, units = balance({k: dense(M) for k, M in problem.matrices.items()}, ROUNDING_LEVEL)
+    drive = np.abs(matrices["B"]).max(initial=0)
+    if not 0 < drive < WEAK_DRIVE:
+        return solve(reduced)[0]
+    shift, best = -round(np.log2(drive)), None
+    while True:
+        shifted = units.followed_by(Units(np.zeros(n, int), np.full(problem.m, shift), 0, -shift))
+        again = Frame(problem, reduced.structure, frame.method, frame.tol, shifted)
+        try:
+            path, costate = solve(Reduced(problem, reduced.structure, again))
+        except NoArcError:
+            if best is None:
+                raise
+            return best
+        if best and (path.doubt or path.moved > 2 * best.moved + NEAR * np.linalg.norm(given)):
+            return best
+        if shift == 0 or costate > WEAK_DRIVE**2:
+            return path
+        best, shift = path, max(0, shift + round(np.log2(max(costate, EPS)) / 2))
+
+
+def _in_frame(
+    given: Array,
+    terminal: Array | None,
+    horizon: float,
+    times: Array,
+    nearest: bool,
+    impulses: Impulses | None,
+    reduced: Reduced,
+) -> tuple[Path, float]:
+    """The arc, and the size of its costate beside its state's, in the units of the frame."""
     n, units, motions = reduced.problem.n, reduced.frame.units, Motions(reduced, horizon)
     optimality, doubt, of_x = assess(reduced), reduced.doubt, units[:n]
     allowed, last_jump = np.eye(motions.at_end.shape[1]), np.zeros((n, n))
@@ -108,7 +150,7 @@ def over_horizon(
         cost += last[:n] @ last[n : 2 * n] / 2
     else:
         jumps = np.vstack([jumps, last_jump @ last[:n]])
-    return Path(
+    path = Path(
         times=times,
         points=motions.sample(times, coefficients) * units,
         cost=float(cost),
@@ -119,6 +161,8 @@ def over_horizon(
         jumps=without_rounding(jumps, given, of_x),
         impulses=impulses,
     )
+    x, p = np.abs(np.array([first, last]) / units)[:, : 2 * n].reshape(2, 2, n).max(axis=(0, 2))
+    return path, float(p / x) if x else 1.0
 
 
 def _obstacle(reduced: Reduced, given: Array, horizon: float, convex: bool, impulses: bool) -> str:
@@ -135,6 +179,8 @@ def _obstacle(reduced: Reduced, given: Array, horizon: float, convex: bool, impu
             return f"The mode at the eigenvalue {describe_modes(drift, 0)} is beyond the controls"
     if reduced.frame.on_z.size and not impulses:
         return impulse_needed(convex)
+    if reduced.doubt:
+        return f"This is unsure, as {reduced.doubt}"
     if convex:
         return "The controls move some state too weakly for double precision"
     return "The ends are conjugate points, so the cost is unbounded below"

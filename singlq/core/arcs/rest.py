@@ -116,11 +116,11 @@ def _optimal(problem: Problem, reduced: Reduced | None, whole: Decided) -> Rest:
     stuck = beyond_control(A, whole.matrices["B"])
     barriers = [(stuck.T, not_stabilisable(A, stuck, units.time))] if stuck.size else []
     spanning, kept = quotient(stuck.T)
-    if not kept.size or (stuck.size and "Q" in whole.matrices and any(whole.chains.reaches)):
-        # No state is left, or the chains of the free controls need not be those of what is left.
-        found = _extremals(reduced or reduce_quietly(problem))
-        rows = [(stuck.T * found.units[:n] / np.exp2(units.states), barriers[0][1])]
-        return replace(found, barriers=[(orthonormal_rows(r)[0], why) for r, why in rows])
+    if not kept.size:
+        return replace(_extremals(reduced or reduce_quietly(problem)), barriers=barriers)
+    if stuck.size and "Q" in whole.matrices and any(whole.chains.reaches):
+        # The chains of the free controls need not be those of the states that are left.
+        raise SinglqError(f"{barriers[0][1]}, and the cost may be unbounded below")
     decided, select = _restricted(whole, spanning.T, kept), np.eye(n)[kept]
     optimum, doubt = find_optimum(decided)
     feedback = Feedback(decided, optimum)
@@ -195,11 +195,8 @@ def _with_stuck_costates(whole: Decided, stuck: Array, modes: Modes) -> Modes:
 def _extremals(reduced: Reduced) -> Rest:
     """The decaying motions on M∞, whatever they cost."""
     n, flow = reduced.problem.n, Flow(reduced)
-    decaying, is_clear = flow.decaying()
-    modes = flow.modes(decaying)
-    states, doubt = Image(modes.output[:n], flow.units[:n]), reduced.doubt
-    if states.is_doubtful or not is_clear:
-        doubt = doubt or "double precision does not settle which states can be brought to rest"
+    modes = flow.modes(flow.decaying())
+    states = Image(modes.output[:n], flow.units[:n])
     lift = states.preimage(np.eye(n))
     x, p, u = np.split(flow.units[:, None] * modes.output @ lift, [n, 2 * n])
     seen, optimality = null_space(states.kernel.T), assess(reduced)
@@ -215,5 +212,5 @@ def _extremals(reduced: Reduced) -> Rest:
         off_arcs=x[:0],
         free_controls=reduced.structure.free_controls,
         has_others=bool(others > VISIBLE) and not optimality.convex,
-        doubt=doubt,
+        doubt=reduced.doubt,
     )

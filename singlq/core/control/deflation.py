@@ -18,7 +18,9 @@ from singlq.core.staircase.balance import Matrices
 from singlq.core.subspace import null_space
 from singlq.errors import NoLeastCostError
 
-FAST_GAINS = "the cost is unbounded below: a fast enough control makes it as negative as you like"
+FAST_GAINS = (
+    "the cost is unbounded below: a large or fast enough control makes it as negative as you like"
+)
 
 
 @dataclass
@@ -138,7 +140,10 @@ def _from_weights(matrices: Matrices, chains: Chains) -> RegularPart:
         weights, (weighted, free) = values[order[:rank]], np.split(vectors[:, order], [rank], 1)
         left, sizes, right = np.linalg.svd(B @ free)
         cross = N @ free @ right.T
-        if np.any(weights <= 0) or _largest(cross[:, going_on:]) > CLEARLY * max(size, 1):
+        # Any other control has a term in the cost that is linear, with no square to check it.
+        moving = min(going_on, np.count_nonzero(sizes > 10 * EPS * _largest(B)))
+        linear = moving < going_on or _largest(cross[:, going_on:]) > CLEARLY * max(size, 1)
+        if linear or np.any(weights <= 0):
             raise NoLeastCostError(FAST_GAINS)
         B, N, R, controls = B @ weighted, N @ weighted, np.diag(weights), weighted.T @ controls
         if not going_on:
