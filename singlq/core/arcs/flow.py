@@ -93,7 +93,7 @@ class Flow:
             # The axis may be near another eigenvalue, so the way there is tried too.
             way = (complex(share * value.real, abs(value.imag)) for share in (0, 0.618))
             decays[index] = not all(map(self._could_be_eigenvalue, way))
-        return decays
+        return np.asarray(decays)
 
     def _could_be_eigenvalue(self, value: complex) -> bool:
         shifted = self._force - value * self._mass

@@ -141,7 +141,7 @@ def _from_weights(matrices: Matrices, chains: Chains) -> RegularPart:
         left, sizes, right = np.linalg.svd(B @ free)
         cross = N @ free @ right.T
         # Any other control has a term in the cost that is linear, with no square to check it.
-        moving = min(going_on, np.count_nonzero(sizes > 10 * EPS * _largest(B)))
+        moving = int(np.count_nonzero(sizes > 10 * EPS * _largest(B)))
         linear = moving < going_on or _largest(cross[:, going_on:]) > CLEARLY * max(size, 1)
         if linear or np.any(weights <= 0):
             raise NoLeastCostError(FAST_GAINS)
