@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from singlq.core.matrices import real_entries
 from singlq.errors import InputError
-from singlq.io.labels import Table, trim
+from singlq.io.labels import ANY_LABELS, Labels, Table, trim
 from singlq.io.names import COST_ROLES, GENERALISED, ROLES, Cost, Names, listing, option, role_of
 from singlq.io.variables import OPAQUE, Shape, Variable
 
@@ -31,7 +31,7 @@ class Casting:
         self.cost: Cost = "output"
         self.cost_is_chosen = False
         self._sizes: dict[str, int] = {}
-        self._habits: frozenset[str] | None = None
+        self._labels_of_A = Labels()
         self._parameters = {used for variable in variables for used in variable.made_from}
         self._in_dynamics: set[Variable] = set()
         self._by_leaf: dict[str, list[Variable]] = {}
@@ -208,8 +208,9 @@ class Casting:
         is_odd = self._capitals and variable.leaf.islower()
         if is_odd and (self.workspace or variable in self._parameters):
             # With one state every matrix is a scalar, and B or the cost may have no other name.
-            rivals = {"B": "B", "C": "CQ", "Q": "CQ"}.get(role, "") if n == 1 else ""
-            is_needed = rivals and all(x.leaf.islower() for y in rivals for x in self._near(y))
+            rivals = "CQ" if role != "B" and not self.cost_is_chosen else role
+            has_capital = any(x.leaf.isupper() for key in rivals for x in self._near(key))
+            is_needed = n == 1 and role in "BCQ" and not has_capital
             if (variable.is_scalar and not is_needed) or variable.shape is None:
                 return "its name is in lower case, unlike A's"
         # Any other matrix of a wrong shape is a mistake, which the problem will name.
@@ -287,9 +288,11 @@ class Casting:
             return
         value = self._read(role, variable)
         if isinstance(value, Table):
-            table = trim(value, lambda x: self.fits(role, x), self._habits, role in self.named)
+            labels = ANY_LABELS if role == "A" else self._labels_of_A
+            table = trim(value, lambda shape: self.fits(role, shape), labels, role in self.named)
             value = table.rows
-            self._habits = table.habits if self._habits is None else self._habits
+            if role == "A":
+                self._labels_of_A = table.labels
             self.notes += [f"In {variable.name}, {note}." for note in table.notes]
             self.doubts += [
                 f"in {variable.name}, {doubt}. If the table is right as it stands, give "

@@ -46,7 +46,7 @@ def _read_yaml(path: Path, kind: type[_Loader]) -> Any:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         hint = " (indent with spaces, not tabs)" if "\\t" in str(error.problem) else ""
         if kind is _ProblemLoader and not hint:
-            hint = " (put quotes round a matrix in MATLAB's syntax)"
+            hint = " (a matrix in MATLAB's syntax may need quotes)"
         raise InputError(f"{line}not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {error}") from None

@@ -33,7 +33,7 @@ def read_variables(path: Path) -> list[Variable]:
         blocks = {} if is_role(name) else _blocks(cells, labels)
         if any(is_role(labels[place]) for place in blocks):
             variables += _labelled(title, cells, labels, blocks)
-        elif cells:
+        elif (is_role(name) and cells) or any(map(_is_entry, cells.values())):
             variables.append(Variable((name,), _table_or_fault(title, cells)))
     # A sheet's name is needed only to tell two matrices of one name apart.
     counts = Counter(variable.leaf for variable in variables)
@@ -85,7 +85,9 @@ def _cells(path: Path, results: bool) -> dict[str, Cells]:
                 if count > MAX_CELLS:
                     raise InputError(f"the workbook is past the limit of {MAX_CELLS:,} cells")
                 for column, value in enumerate(values, start=1):
-                    if text := _text(value):
+                    if (text := _text(value)).startswith(("# ", "% ")):
+                        break  # a comment, as in a CSV file
+                    if text:
                         cells[row, column] = text
     return sheets
 

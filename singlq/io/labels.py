@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from singlq.io.variables import Shape
+Shape = tuple[int, ...]
 
 _HOW_TO_SAVE = {"row": "header=False", "column": "index=False"}
 
@@ -16,6 +16,8 @@ class Table:
     rows: list[list[Any]]
     titles: tuple[tuple[str, ...], ...] = ()  # the rows of words that stood above the numbers
     has_index_title: bool = False  # the row just above has no word for the first column
+    heads: tuple[str, ...] = ()  # the names of the columns
+    had_index: bool = False  # a first column that could only be labels is gone
 
     @property
     def shape(self) -> Shape:
@@ -23,24 +25,36 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Labels:
+    dropped: frozenset[str] = frozenset()  # "row", "column", both or neither
+    heads: tuple[str, ...] = ()
+
+
+# A square table that has one row or column too many, and that one counting, needs no other sign.
+ANY_LABELS = Labels(frozenset(_HOW_TO_SAVE))
+
+
+@dataclass(frozen=True)
 class Trimmed:
     rows: list[list[Any]]
-    habits: frozenset[str]  # which of "row", "column" and "titles" the table had as labels
+    labels: Labels
     notes: list[str]
     doubts: list[str]
 
 
-def trim(
-    table: Table, fits: Callable[[Shape], bool], habits: frozenset[str] | None, named: bool
-) -> Trimmed:
+def trim(table: Table, fits: Callable[[Shape], bool], A: Labels, named: bool) -> Trimmed:
     """Drop a header or an index where the evidence says so, and say what is in doubt.
 
-    The evidence is that only the rest has a shape that `fits`; that A was saved with the same
-    `habits` (None for A itself); and the way the table is written. One sign is enough to drop
+    The evidence is that only the rest has a shape that `fits`; that `A` had the same label;
+    and the way the table is written. One sign is enough to drop
     it and two to be sure. A table that the user has `named` keeps what is not surely a label.
     """
     rows, notes, doubts = table.rows, [], []
-    found = {"titles"} if table.titles else set()
+    dropped = set()
+    if table.had_index:
+        notes.append("its header and its first column are dropped as labels")
+    if table.heads != A.heads and sorted(table.heads) == sorted(A.heads):
+        doubts.append("the columns have the names of A's in another order, and are not reordered")
     for axis in "row", "column":
         lines = rows if axis == "row" else [list(column) for column in zip(*rows, strict=True)]
         titled = axis == "column" and table.has_index_title
@@ -51,13 +65,13 @@ def trim(
         if not fits((len(without), len(without[0]))) or not all(type(x) is int for x in first):
             continue
         forced = not fits((len(rows), len(rows[0])))
-        signs = forced + (habits is None or axis in habits)
+        signs = forced + (axis in A.dropped)
         signs += titled or _is_written_apart(first, rest)
         shown = ", ".join(map(str, first[:4])) + (", …" if first[4:] else "")
         kind = "a header" if axis == "row" else "an index"
         if signs >= 2 or forced or (signs and not named):
             rows = without
-            found.add(axis)
+            dropped.add(axis)
             notes.append(f"its first {axis} ({shown}) is dropped as {kind}")
             doubts += notes[-1:] if signs < 2 else []
         elif len(first) > 1:
@@ -68,10 +82,10 @@ def trim(
     for title in table.titles:
         notes.append(f"the row {' '.join(title).strip()!r:.60} is dropped as a title")
         has_digits = any(cell.lstrip("+-.")[:1].isdigit() for cell in title)
-        like_a_row = len(title) == len(rows[0]) and "titles" not in (habits or ())
+        like_a_row = len(title) == len(rows[0]) and not A.heads
         if (has_digits or like_a_row) and fits((len(rows) + 1, len(rows[0]))):
             doubts.append(f"{notes[-1]}. If it is a row of the matrix, write it in numbers")
-    return Trimmed(rows, frozenset(found), notes, [] if named else doubts)
+    return Trimmed(rows, Labels(frozenset(dropped), table.heads), notes, [] if named else doubts)
 
 
 def _is_written_apart(first: list[Any], rest: list[list[Any]]) -> bool:

@@ -106,12 +106,16 @@ def _could_be(role: str, variable: Variable, casting: Casting) -> bool:
     has_its_name = leaf in (role.upper(), *other_names)
     if variable.shape is None:
         return has_its_name
-    if not casting.fits(role, variable.shape) or (is_vacant and variable.number == 0):
-        return False
-    if not variable.is_scalar:
-        return has_its_name or is_vacant or leaf.startswith(role.upper())
-    # With one control every scalar has the shape of R, so there the name must speak for it.
-    return has_its_name or bool(re.fullmatch(rf"{role}(_\w+|\w?\d*)", variable.leaf))
+    if variable.is_scalar:
+        # With one control every scalar has the shape of R, so the name must speak for it.
+        is_like = re.fullmatch(rf"{role}(_\w+|\w?\d*)", variable.leaf) is not None
+    else:
+        is_like = is_vacant or leaf.startswith(role.upper())
+    return (
+        (has_its_name or is_like)
+        and casting.fits(role, variable.shape)
+        and not (is_vacant and variable.number == 0)
+    )
 
 
 def _rivalry(role: str, rivals: list[Variable], casting: Casting) -> str:

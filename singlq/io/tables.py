@@ -53,13 +53,20 @@ def table_of_cells(rows: list[Row], unit: str = "line") -> Table:
             )
     if len(rows) > 1 and _heads_an_index(rows[0][1], width, margin, numbered=True):
         titles.append(rows.pop(0)[1])
-    indexed = bool(titles) and _heads_an_index(titles[-1], width, margin)
-    if indexed and (
-        all(_is_word(row[margin]) for _, row in rows) or _is_counting(titles[-1][margin + 1 :])
-    ):
-        margin, indexed, titles = margin + 1, False, titles[:-1]
-    entries = [[_entry(f"{unit} {number}", cell) for cell in row[margin:]] for number, row in rows]
-    return Table(entries, tuple(tuple(filter(None, title)) for title in titles), indexed)
+    above = titles[-1] if titles and len(titles[-1]) == width else []
+    indexed = _heads_an_index(above, width, margin)
+    had_index = indexed and (
+        all(_is_word(row[margin]) for _, row in rows) or _is_counting(above[margin + 1 :])
+    )
+    if had_index:
+        margin, titles = margin + 1, titles[:-1]
+    return Table(
+        rows=[[_entry(f"{unit} {number}", x) for x in row[margin:]] for number, row in rows],
+        titles=tuple(tuple(filter(None, title)) for title in titles),
+        has_index_title=indexed and not had_index,
+        heads=tuple(filter(None, above[margin:])),
+        had_index=had_index,
+    )
 
 
 def _heads_an_index(cells: list[str], width: int, margin: int, numbered: bool = False) -> bool:
@@ -71,7 +78,7 @@ def _heads_an_index(cells: list[str], width: int, margin: int, numbered: bool = 
 
 
 def _is_counting(cells: list[str]) -> bool:
-    return cells == [str(number) for number in range(len(cells))]
+    return [_number(cell) for cell in cells] == list(range(len(cells)))
 
 
 def _lines(text: str) -> list[Line]:

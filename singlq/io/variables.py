@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from singlq.core.matrices import dense, real_entries
 from singlq.errors import InputError
-
-Shape = tuple[int, ...]
+from singlq.io.labels import Shape, Table
 
 
 @dataclass(frozen=True)
@@ -85,10 +85,12 @@ class Variable:
     @property
     def number(self) -> float | None:
         """The value, if it is one real number."""
+        if not self.is_scalar:
+            return None
         try:
-            entries = np.asarray(getattr(self.value, "rows", self.value)) if self.is_scalar else 0j
-            return None if np.iscomplexobj(entries) else float(np.ravel(entries)[0])
-        except (TypeError, ValueError, OverflowError):
+            value = self.value.rows if isinstance(self.value, Table) else self.value
+            return float(dense(real_entries(self.name, value)).item())
+        except (InputError, OverflowError):
             return None
 
     def ingredients(self) -> set[Variable]:

@@ -86,6 +86,7 @@ def test_mat4_npz_json_and_yaml(tmp_path):
 def test_matrix_market(tmp_path):
     for name, matrix in MATRICES.items():
         scipy.io.mmwrite(tmp_path / name, sparse.coo_array(matrix) if name in "AQ" else matrix)
+    scipy.io.mmwrite(tmp_path / "Ts", sparse.coo_array((1, 1)))
     assert_is_the_sample(load(tmp_path))
 
 

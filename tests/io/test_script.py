@@ -91,7 +91,9 @@ def test_a_resistance_is_no_weight_until_it_is_set_again(tmp_path):
         ("R = ones(1000)^1e300;", "past the limit"),
         ("R = 1;" + "R = [R R];" * 60, "past the limit"),
         ("R = " + "(" * 5000, "past the limit"),
-        ("%" * 2**20, "past the limit"),
+        ("%" * 2**22, "past the limit"),
+        ("x = 1;" * 50_001, "past the limit"),
+        ("a" + ".a" * 50 + " = 1", "past the limit"),
     ],
     ids=lambda value: value[:30],
 )
@@ -136,7 +138,7 @@ def test_matlab_syntax_in_yaml(tmp_path, typed):
     ("typed", "message"),
     [
         ("[0 1; -k 0]", "line 2: k is not an earlier variable"),
-        ("[0 1; 0 0]'", "put quotes round"),
+        ("[0 1; 0 0]'", "may need quotes"),
         ("zeros(1e9)", "past the limit"),
         ("'1]; [2'", "brackets do not match"),
     ],

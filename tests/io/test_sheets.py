@@ -79,6 +79,12 @@ def test_a_doubtful_row_or_column_is_named(tmp_path, name, content, read, messag
         assert_has(load(tables(tmp_path, **{name: content})), **OUTPUT | {name: read})
 
 
+def test_columns_in_another_order_than_those_of_a(tmp_path):
+    tables(tmp_path, A=frame(A, labelled=True).to_csv(), C="x2,x1,x0\n0,0,3")
+    with pytest.warns(UserWarning, match="in C, the columns have the names of A's in another"):
+        load(tmp_path)
+
+
 def test_a_named_table_is_taken_as_it_stands(tmp_path):
     problem = quietly(tables(tmp_path, C="0,1,2\n3.0,0.0,0.0"), C="C.csv")
     assert problem.C.tolist() == [[0, 1, 2], [3, 0, 0]]
@@ -106,8 +112,17 @@ def test_a_folder_of_arrays_and_workbooks(tmp_path):
 
 
 def test_a_sheet_for_each_matrix(tmp_path):
-    spaced = [["State matrix of the rig"], [], *([None, *row] for row in A[:2]), [], [None, *A[2]]]
-    path = workbook(tmp_path, **{"Matrix A": spaced, "b": [[0], ["0"], ["2,0"]], "Q": Q})
+    spaced = [
+        ["# 1 May"],
+        ["State matrix"],
+        [],
+        *([None, *row] for row in A[:2]),
+        [],
+        [None, *A[2]],
+    ]
+    path = workbook(
+        tmp_path, **{"Matrix A": spaced, "b": [[0], ["0"], ["2,0"]], "Q": Q, "Notes": [["Hi"]]}
+    )
     assert_has(quietly(path), **PLANT)
     with pd.ExcelWriter(path) as writer:
         for name, matrix in OUTPUT.items():

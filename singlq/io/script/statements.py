@@ -21,7 +21,7 @@ from singlq.io.script.tokens import OPENERS, ends_a_value, statements
 from singlq.io.text import read_text
 from singlq.io.variables import Variable, unreadable
 
-MAX_SCRIPT_BYTES = 2**20
+MAX_SCRIPT_BYTES = 4 * 2**20
 
 _OPENS_BLOCK = re.compile(r"if|for|parfor|while|switch|try|do|unwind_protect|function")
 _CLOSES_BLOCK = re.compile(
@@ -44,7 +44,7 @@ _MODELS = {
 
 def read_variables(path: Path) -> list[Variable]:
     script = _Script()
-    for tokens in statements(read_text(path, MAX_SCRIPT_BYTES)):
+    for tokens in list(statements(read_text(path, MAX_SCRIPT_BYTES))):
         if tokens[0] in ("return", "quit", "exit") and not script.blocks:
             break
         script.follow(tokens)
@@ -183,7 +183,7 @@ class _Script:
 
     def _remove(self, name: str) -> None:
         fields = self.variables.get(name.partition(".")[0], {})
-        self._arithmetic.spend(len(fields))
+        self._arithmetic.spend(10, len(fields))
         for key in [key for key in fields if key == name or key.startswith(f"{name}.")]:
             del fields[key]
 
@@ -195,7 +195,7 @@ class _Script:
         if self._unknown_struct_round(name) is None:
             # The fields stay as names, so that a matrix among them is refused, not missed.
             fields = self.variables.get(name.partition(".")[0], {})
-            self._arithmetic.spend(len(fields))
+            self._arithmetic.spend(10, len(fields))
             for key in [key for key in fields if key.startswith(f"{name}.")] or [name]:
                 self._set(key, unreadable(reason))
 

@@ -15,6 +15,7 @@ from singlq.errors import InputError
 from singlq.io.limits import MAX_NESTING
 from singlq.io.text import narrow
 
+MAX_TOKENS = 200_000
 OPENERS = {"(": ")", "[": "]", "{": "}"}
 KEYWORDS_BEFORE_A_STATEMENT = ("else", "otherwise", "try", "do", "unwind_protect")
 
@@ -64,7 +65,7 @@ def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
     text = _without_block_comments(narrow(text).replace("−", "-"))
     tokens: list[Token] = []
     brackets: list[Token] = []
-    position, spaced, continued = 0, False, False
+    position, count, spaced, continued = 0, 0, False, False
     while match := _TOKEN.match(text, position):
         kind, word = str(match.lastgroup), match[0]
         in_row = bool(brackets) and brackets[-1] != "("
@@ -82,6 +83,8 @@ def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
             spaced, continued = True, kind == "CONTINUATION" or (continued and kind == "SPACE")
             line += word.count("\n")
             continue
+        count += 1
+        _check_limits(count, word if kind == "NAME" else "", line)
         if not brackets and kind in ("NEWLINE", "_COMMA", "_SEMICOLON"):
             if tokens:
                 yield tokens
@@ -104,6 +107,16 @@ def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
         raise InputError(f"line {brackets[-1].line}: {brackets[-1]} is not closed")
     if tokens:
         yield tokens
+
+
+def _check_limits(count: int, name: str, line: int) -> None:
+    if count > MAX_TOKENS:
+        raise InputError(
+            f"line {line}: the text is past the limit of {MAX_TOKENS:,} numbers, names and signs. "
+            "Save matrices of this size as a .mat file"
+        )
+    if name.count(".") > MAX_NESTING:
+        raise InputError(f"line {line}: structs nest past the limit of {MAX_NESTING}")
 
 
 def _starts_a_value(kind: str, word: str, text: str, after: int) -> bool:

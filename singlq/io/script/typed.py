@@ -7,8 +7,7 @@ from typing import Any
 from singlq.errors import InputError
 from singlq.io.script.arithmetic import Arithmetic
 from singlq.io.script.expressions import Evaluator
-from singlq.io.script.statements import MAX_SCRIPT_BYTES
-from singlq.io.script.tokens import statements
+from singlq.io.script.tokens import MAX_TOKENS, statements
 from singlq.io.text import parse_number
 from singlq.io.variables import Variable, unreadable
 
@@ -21,7 +20,7 @@ class TypedValues:
         self._by_name: dict[str, Variable] = {}
         self._by_leaf: dict[str, list[Variable]] = {}
         self._arithmetic = Arithmetic()
-        self._characters = 0
+        self._tokens = 0
         self._add(document, ())
 
     def _add(self, values: dict[str, Any], section: tuple[str, ...]) -> None:
@@ -57,9 +56,11 @@ class TypedValues:
             return value
         if (number := parse_number(value)) is not None:
             return number
-        self._characters += len(value) + 10
-        if self._characters > MAX_SCRIPT_BYTES:
-            raise InputError("the text in MATLAB's syntax is past the limit of 1 MiB")
+        if self._tokens > MAX_TOKENS:
+            raise InputError(
+                f"the text is past the limit of {MAX_TOKENS:,} numbers, names and signs"
+            )
+        self._tokens += len(value) // 2 + 10  # at a guess, since the text may not parse
         # In brackets, 1 -2 is two entries, as in a table; and lines are rows.
         tokens, *more = statements(f"[{value}\n]", getattr(value, "line", 1))
         try:
