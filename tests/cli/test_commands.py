@@ -41,6 +41,17 @@ def test_solve_gives_an_account_json_and_files(singlq):
         assert np.abs(found["constraints"] @ saved["basis"]).max() < 1e-15
 
 
+def test_solve_says_what_it_read_and_takes_names(singlq, tmp_path):
+    (tmp_path / "cross.json").write_text(json.dumps(INTEGRATOR | {"S": [1, 0]}))
+    with pytest.warns(UserWarning, match="--names N=S"):
+        account = singlq("solve cross.json")
+    assert "  Taken as zero: N, R.\n  Left out: S (2 × 1).\n" in account
+    assert "see the warnings about the file" in account
+    found = json.loads(singlq("solve cross.json --names N=S,E=none --names R=none --json"))
+    assert ("N from S (2 × 1)" in found["read"][1], found["warnings"]) == (True, [])
+    assert "expected ROLE=NAME" in singlq("solve cross.json --names S", fails=True)
+
+
 def test_solve_loads_no_heavy_library(singlq, tmp_path):
     imported = run(
         sys.executable, "-X", "importtime", "-m", "singlq", "solve", "plant.json", cwd=tmp_path
