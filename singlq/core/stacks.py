@@ -21,7 +21,7 @@ Stack: TypeAlias = dict[str, Matrix]
 Pick: TypeAlias = Array | None
 
 # A larger stack spreads the cost of Python further, but falls out of the processor's cache.
-STACK_ENTRIES = 600_000
+STACK_ENTRIES = 1_200_000
 # Above this many rows, a call of LAPACK for each member is quicker than a pass for each row.
 _MOST_ROWS_TOGETHER = 20
 

@@ -9,8 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from singlq.core.matrices import Array, column_norms, dense, finite_floats, real_entries, row_norms
-from singlq.core.stacks import contiguous, gram_of, put, quick_whitener, take, where
+from singlq.core.matrices import (
+    Array,
+    column_norms,
+    dense,
+    finite_floats,
+    norm_bound,
+    real_entries,
+    row_norms,
+)
+from singlq.core.stacks import contiguous, gram_of, inverse_factor, put, take, where
 from singlq.errors import InputError
 
 MAX_BASIS_ENTRIES = 250_000_000  # 2 GB
@@ -142,20 +150,28 @@ def angles(small: Array, large: Array, large_basis: Array | None) -> Array:
     return np.asarray(result)
 
 
+def quick_normals(rows: Array, known: Array | None = None) -> tuple[Array, Array]:
+    """Orthonormal rows for what a stack of rows adds to the orthonormal ones `known`, and whether
+    each member is well enough conditioned for them to be accurate."""
+    if rows.shape[1] == 0:
+        return rows, np.ones(len(rows), dtype=bool)
+    rows = np.divide(rows, row_norms(rows)[..., None], order="C")
+    if known is not None and known.size:
+        rows -= (rows @ known.mT) @ known
+    whitener = inverse_factor(gram_of(rows))
+    return whitener @ rows, norm_bound(whitener) < 100 * np.sqrt(rows.shape[1])
+
+
 def normals_of(rows: Array, units: Array) -> Array:
     """`Subspace.normals`, as rows, for a stack of constraints with their units."""
-    if rows.shape[1] == 0:
-        return rows
     plain = rows / units[:, None]
-    plain /= row_norms(plain)[..., None]
-    whitener, is_accurate = quick_whitener(plain)
-    normals = whitener @ plain
+    normals, is_accurate = quick_normals(plain)
     graded = ~is_accurate & _is_graded(units)
     if (pick := np.flatnonzero(~is_accurate & ~graded)).size:
         normals[pick] = np.linalg.qr(plain[pick].mT)[0].mT
     for member in np.flatnonzero(graded):
         normals[member] = Subspace(rows[member], units[member]).normals.T
-    return np.asarray(normals)
+    return normals
 
 
 def complement(normals: Array) -> Array:

@@ -70,6 +70,10 @@ class Units:
         exponents = np.concatenate([self.states, costates, self.controls], axis=-1)
         return np.asarray(np.ldexp(1.0, exponents))
 
+    def as_exponents(self) -> Array:
+        parts = self.states, self.controls, _column(self.time), _column(self.root_cost)
+        return np.concatenate(parts, axis=-1)
+
     def followed_by(self, other: Units) -> Units:
         return Units(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
@@ -115,12 +119,20 @@ def balance(matrices: Matrices, level: Array | float) -> tuple[Matrices, Units]:
     As that depends on the units, the vote is taken again in the ones found first.
     """
     voters, changed = without_small_entries(matrices, level)
-    balanced, units = _balance_once(matrices, voters)
-    voters, changed_now = without_small_entries(balanced, np.maximum(level, SECOND_VOTE_LEVEL))
+    exponents, is_unique = _least_squares(voters)
+    balanced, units = _in_units_near(matrices, exponents)
+    new_voters, changed_now = without_small_entries(balanced, np.maximum(level, SECOND_VOTE_LEVEL))
     if not (again := changed | changed_now).any():
         return balanced, units
+    # The same voters would find the same optimum, which only has to be rounded afresh.
+    exponents = exponents - units.as_exponents()
+    is_known = is_unique & _round_clearly(exponents, units.states.shape[-1])
+    is_known &= _have_same_entries(voters, new_voters)
+    if (is_new := again & ~is_known).any():
+        pick = where(is_new)
+        exponents = put(exponents, pick, _least_squares(take_all(new_voters, pick))[0])
     pick = where(again)
-    better, correction = _balance_once(take_all(balanced, pick), take_all(voters, pick))
+    better, correction = _in_units_near(take_all(balanced, pick), take(exponents, pick))
     corrected = units.take(pick).followed_by(correction)
     if pick is None:
         return better, corrected
@@ -128,14 +140,39 @@ def balance(matrices: Matrices, level: Array | float) -> tuple[Matrices, Units]:
     return {name: put(balanced[name].copy(), pick, better[name]) for name in balanced}, units
 
 
-def _balance_once(matrices: Matrices, voters: Matrices) -> tuple[Matrices, Units]:
-    rough = _least_squares_units(voters)
+def _in_units_near(matrices: Matrices, exponents: Array) -> tuple[Matrices, Units]:
+    n = matrices["B"].shape[-2]
+    whole = _whole(_centred(exponents, n))
+    rough = Units(whole[..., :n], whole[..., n:-2], whole[..., -2], whole[..., -1])
     balanced, final = normalise(rough.convert_all(matrices))
     return balanced, rough.followed_by(final)
 
 
-def _least_squares_units(matrices: Matrices) -> Units:
-    """The units that bring the logarithms of the entries nearest to 0."""
+def _centred(exponents: Array, n: int) -> Array:
+    """Moving all states and controls together changes nothing; centred, equal ones round alike."""
+    ordered = np.sort(exponents[..., :n], axis=-1)
+    centre = (ordered[..., n // 2] + ordered[..., (n - 1) // 2])[..., None] / 2
+    parts = exponents[..., :-2] - centre, exponents[..., -2:-1], exponents[..., -1:] + centre
+    return np.concatenate(parts, axis=-1)
+
+
+def _round_clearly(exponents: Array, n: int) -> Array:
+    """Whether no exponent is so near a half that the error of the fit would decide it."""
+    centred = _centred(exponents, n)
+    return np.asarray(maxima(np.abs(centred - np.rint(centred))) < 0.499)
+
+
+def _have_same_entries(first: Matrices, second: Matrices) -> Array:
+    same = np.ones(first["B"].shape[:-2], dtype=bool)
+    for name, matrix in first.items():
+        differs = (stored_values(matrix) == 0) != (stored_values(second[name]) == 0)
+        same &= ~differs.reshape(*same.shape, -1).any(axis=-1)
+    return same
+
+
+def _least_squares(matrices: Matrices) -> tuple[Array, Array]:
+    """The exponents of D, E, τ and √γ that bring the logarithms of the entries nearest to 0; and
+    whether they are known to be unique, up to centring."""
     *members, n, m = matrices["B"].shape
     x, u, time, cost = slice(0, n), slice(n, n + m), n + m, n + m + 1
     terms = [Term(matrices["A"], x, -1, x, time), Term(matrices["B"], x, -1, u, time)]
@@ -148,14 +185,10 @@ def _least_squares_units(matrices: Matrices) -> Units:
         terms.append(Term(matrices["Q"], x, 1, x, cost))
         terms.append(Term(matrices["N"], x, 1, u, cost, MINOR_WEIGHT / max(n, m)))
         terms.append(Term(matrices["R"], u, 1, u, cost, MINOR_WEIGHT / max(n, m)))
-    exponents = fit_exponents(terms, (*members, n + m + 2))
-    # Moving all states and controls together changes nothing; centred, equal ones round alike.
-    ordered = np.sort(exponents[..., x], axis=-1)
-    centre = (ordered[..., n // 2] + ordered[..., (n - 1) // 2]) / 2
-    exponents[..., : n + m] -= centre[..., None]
-    exponents[..., cost] = exponents[..., cost] / 2 + centre
-    whole = _whole(exponents)
-    return Units(whole[..., x], whole[..., u], whole[..., time], whole[..., cost])
+    exponents, free = fit_exponents(terms, (*members, n + m + 2))
+    exponents[..., cost] /= 2
+    free[..., cost] /= 2
+    return exponents, np.asarray(maxima(np.abs(_centred(free, n))) < 1e-5)
 
 
 def _diagonal(entries: Array) -> Matrix:
@@ -194,7 +227,7 @@ def balance_pencil(E: Array, F: Array, level: float) -> tuple[Array, Array, Arra
         Term(matrix * (np.abs(matrix) > level * largest(matrix)), rows, 1, columns, size - offset)
         for offset, matrix in ((1, E), (2, F))
     ]
-    exponents = _whole(fit_exponents(terms, (size,)))
+    exponents = _whole(fit_exponents(terms, (size,))[0])
     by_row, by_column = exponents[rows], exponents[columns]
     with np.errstate(divide="ignore"):
         norms = [np.log2(column_norms(scaled(M, by_row, by_column)).max()) for M in (E, F)]

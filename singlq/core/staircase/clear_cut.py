@@ -8,14 +8,14 @@ explains every entry. A member with anything in between is left to the tracked p
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from singlq.core.matrices import EPS, Array, largest_entries, maxima, norm_bound
-from singlq.core.stacks import Pick, gram_of, groups, inverse_factor, put, take, where
+from singlq.core.stacks import Pick, gram_of, groups, inverse_factor, put, singular, take, where
 from singlq.core.staircase.layers import SIGNAL_TO_NOISE
-from singlq.core.staircase.system import Operator, Stairs, System
+from singlq.core.staircase.system import AMPLE_MARGIN, Operator, Stairs, System
 from singlq.core.structure import RELIABLE_MARGIN
 
 _UNCLEAR = -1
@@ -40,14 +40,18 @@ class _Magnitudes:
 def clear_cut_pass(system: System, tol: Array | None) -> Iterator[Stairs]:
     """The staircase of a balanced system by Cholesky factorisations alone, for the members that
     this settles."""
-    count, z = len(system), system.first_z(_Plain())
+    count, z, u = len(system), system.first_z(_Plain()), system.first_u(_Plain())
+    is_turned = np.zeros(count, dtype=bool)
+    if tol is not None and (is_turned := _are_large_but_dependent(u, tol)).any():
+        pick = where(is_turned)
+        turn = singular(take(u, pick))[0].mT
+        z, u = (put(rows.copy(), pick, turn @ take(rows, pick)) for rows in (z, u))
     growth = np.maximum(1.0, system.norm_bound())
-    error = growth * EPS * np.sqrt(z.shape[2])
-    u = system.first_u(_Plain())
-    margin, none = np.full(count, np.inf), z[:, :0]
-    first = _Climb(system, np.arange(count), tol, growth, error, margin, none, none, u[:, :0], ())
+    error, margin = growth * EPS * np.sqrt(z.shape[2]), np.full(count, np.inf)
+    numbers, rows = (np.arange(count), is_turned, growth, error, margin), (z, z, u)
+    first = _Climb(system, tol, (), *numbers, *(none[:, :0].copy() for none in rows))
     pending = list(first.step(z, u, None)) if z.shape[1] else [(first, z)]
-    del z, u  # they can be most of the memory
+    del z, u, rows  # they can be most of the memory
     while pending:
         climb, new = pending.pop()
         if new.shape[1]:
@@ -57,29 +61,36 @@ def clear_cut_pass(system: System, tol: Array | None) -> Iterator[Stairs]:
             yield climb.stairs()
 
 
+def _are_large_but_dependent(u: Array, tol: Array) -> Array:
+    """Such rows, as of a singular R that is not diagonal, are turned to show their rank."""
+    found = (maxima(np.abs(u)) > tol[:, None]).all(axis=1) & (u.shape[1] > 1)
+    if found.any():
+        found[found] = np.isnan(_whitener(u[found])[1])
+    return np.asarray(found)
+
+
 @dataclass
 class _Climb:
     """Members that have taken the same decisions so far."""
 
     system: System
-    members: Array
     tol: Array | None
+    counts: tuple[tuple[int, int], ...]
+    members: Array
+    is_turned: Array
     growth: Array
     error: Array
     margin: Array  # NaN where a factorisation broke down
     found: Array
     fixing_z: Array
     fixing_u: Array
-    counts: tuple[tuple[int, int], ...]
 
     def take(self, pick: Pick) -> _Climb:
         if pick is None:
             return self
-        arrays = self.growth, self.error, self.margin, self.found, self.fixing_z, self.fixing_u
+        arrays = (take(getattr(self, field.name), pick) for field in fields(self)[3:])
         tol = None if self.tol is None else self.tol[pick]
-        growth, error, margin, found, z, u = (take(array, pick) for array in arrays)
-        system, members = self.system.take(pick), self.members[pick]
-        return _Climb(system, members, tol, growth, error, margin, found, z, u, self.counts)
+        return _Climb(self.system.take(pick), tol, self.counts, *arrays)
 
     def stairs(self) -> Stairs:
         rows = self.found, self.fixing_z, self.fixing_u
@@ -105,14 +116,20 @@ class _Climb:
             self.fixing_z = np.concatenate([self.fixing_z, z[:, :fixes]], axis=1)
             self.fixing_u = np.concatenate([self.fixing_u, u[:, :fixes]], axis=1)
             z, u = z[:, fixes:], u[:, fixes:]
-        explains = self.tol is not None and self.fixing_u.size > 0 and u.any()
-        if fixes or explains:
+        drops = self.tol is not None and u.any()
+        if fixes or (drops and self.fixing_u.size):
             whitener, norm = _whitener(self.fixing_u)
             if fixes:
                 self._keep(norm, None)
-            if explains:
-                # As in the tracked pass, only what no fixed control explains is dropped.
-                z = z - u @ (whitener @ self.fixing_u).mT @ whitener @ self.fixing_z
+                self.error = self.error * np.where(self.is_turned, np.maximum(1.0, norm), 1.0)
+        if drops and self.fixing_u.size:
+            # As in the tracked pass, only what no fixed control explains is dropped.
+            fixed = whitener @ self.fixing_u
+            explained = u @ fixed.mT
+            z = z - explained @ whitener @ self.fixing_z
+            self._drop_closely(u - explained @ fixed)
+        elif drops:
+            self._drop_closely(u)
         if z.shape[1] and (self.margin >= RELIABLE_MARGIN).any():
             z = self._orthonormal(take(z, None))
             self.found = np.concatenate([self.found, z], axis=1)
@@ -126,13 +143,24 @@ class _Climb:
         acting = maxima(sizes) > (SIGNAL_TO_NOISE * EPS if self.tol is None else self.tol[:, None])
         dropped = np.where(acting[..., None], 0, sizes) if acting.any() else sizes
         if self.tol is not None:
-            self.margin = np.minimum(self.margin, self.tol / norm_bound(dropped))
+            margin = self.tol / norm_bound(dropped)
+            is_later = self.is_turned & (margin > 1)
+            self.margin = np.where(is_later, self.margin, np.minimum(self.margin, margin))
         elif dropped.any():
             system, sums = self.system, _Magnitudes()
             terms = system.first_u(sums) if parents is None else system.next_u(parents, sums)
             worst = largest_entries(dropped / np.maximum(EPS * terms, 1e-300))
             self.margin = np.minimum(self.margin, SIGNAL_TO_NOISE / worst)
         return np.asarray(acting)
+
+    def _drop_closely(self, u: Array) -> None:
+        """Note the margin of dropping u from turned rows. They spread it over many singular
+        values, so that the Frobenius norm would overstate it."""
+        if self.tol is not None and self.is_turned.any():
+            sizes = norm_bound(u)
+            close = self.is_turned & (AMPLE_MARGIN * sizes > self.tol) & np.isfinite(sizes)
+            sizes[close] = np.sqrt(np.linalg.eigvalsh(gram_of(u[close]))[:, -1])
+            self.margin = np.minimum(self.margin, self.tol / np.where(self.is_turned, sizes, 0))
 
     def _orthonormal(self, z: Array) -> Array:
         size = np.sqrt(maxima(np.vecdot(z, z)))

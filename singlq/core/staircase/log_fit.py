@@ -55,25 +55,29 @@ def _sums(matrix: Matrix) -> tuple[Array, Array]:
     return matrix @ np.ones(matrix.shape[-1]), np.ones(matrix.shape[-2]) @ matrix
 
 
-def fit_exponents(terms: list[Term], shape: tuple[int, ...]) -> Array:
-    """Minimise the weighted sum of squared logarithms over the unknowns y, of this shape."""
+def fit_exponents(terms: list[Term], shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Minimise the weighted sum of squared logarithms over the unknowns y, of this shape.
+
+    Also return a typical change of y that the entries leave free, or NaN if that is not known.
+    """
     size = shape[-1]
     gradient, diagonal = np.zeros(shape), np.full(shape, RIDGE)
     for term in terms:
         term.add_sums(gradient, *term.log_sums, term.sign)
         term.add_sums(diagonal, *term.counts, 1)
-    if not gradient.any():
-        return gradient
     if size > DIRECT_SIZE:
         for member in np.ndindex(shape[:-1]):
             gradient[member] = _iterate(terms, member, gradient[member], diagonal[member])
-        return gradient
+        return gradient, np.full(shape, np.nan)
     half = np.zeros((*shape, size))
     for term in terms:
         term.add_upper_part(half)
     normal = half + half.mT
     np.einsum("...ii->...i", normal)[...] += diagonal
-    return np.asarray(np.linalg.solve(normal, -gradient[..., None])[..., 0])
+    sides = np.empty((*shape, 2))
+    sides[..., 0], sides[..., 1] = -gradient, RIDGE * np.cos(np.arange(size) ** 2)
+    solved = np.linalg.solve(normal, sides)
+    return solved[..., 0].copy(), solved[..., 1].copy()
 
 
 def _iterate(terms: list[Term], member: tuple[int, ...], gradient: Array, diagonal: Array) -> Array:

@@ -23,7 +23,7 @@ from singlq.core.staircase.clear_cut import clear_cut_pass
 from singlq.core.staircase.system import Form, Pontryagin, Stairs, System
 from singlq.core.staircase.tracked import QUESTIONS, tracked_pass
 from singlq.core.structure import RELIABLE_MARGIN, Structure, first_difference
-from singlq.core.subspace import normals_of
+from singlq.core.subspace import normals_of, quick_normals
 
 # Entries at rounding level are taken for zeros if they are this small in balanced units too.
 STILL_NEGLIGIBLE = 1e-13
@@ -85,7 +85,17 @@ class Staircases:
         return np.minimum(self.stairs.margin, 1.0) if self.dispute else self.stairs.margin
 
     def normals(self) -> Array:
-        return normals_of(self._rows(), self.units.of_coordinates())
+        """The two kinds of rows are taken in turn, as two small factorisations are cheaper."""
+        stairs, units = self.stairs, self.units.of_coordinates()
+        count, height, width = stairs.without_u.shape
+        normals = np.zeros((count, height + stairs.fixing_u.shape[1], units.shape[1]))
+        top, is_accurate = quick_normals(stairs.without_u / units[:, None, :width])
+        normals[:, :height, :width] = top
+        fixing = np.concatenate([stairs.fixing_z, stairs.fixing_u], axis=2) / units[:, None]
+        normals[:, height:], is_too = quick_normals(fixing, normals[:, :height])
+        if (rest := np.flatnonzero(~(is_accurate & is_too))).size:
+            normals[rest] = normals_of(self.take(rest)._rows(), units[rest])
+        return normals
 
     def structure(self, tol: float | None) -> Structure:
         """The result for the first member."""

@@ -8,8 +8,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from singlq.core.matrices import EPS, Array, column_norms, maxima, row_norms
-from singlq.core.stacks import Pick, groups, left_singular, put, singular, take, where
+from singlq.core.matrices import EPS, Array, column_norms, maxima, norm_bound, row_norms
+from singlq.core.stacks import (
+    Pick,
+    contiguous,
+    groups,
+    left_singular,
+    put,
+    quick_whitener,
+    singular,
+    take,
+    where,
+)
 from singlq.core.staircase.layers import (
     SIGNAL_TO_NOISE,
     Rounding,
@@ -18,7 +28,7 @@ from singlq.core.staircase.layers import (
     magnitude,
 )
 from singlq.core.staircase.span import Span
-from singlq.core.staircase.system import Stairs, System
+from singlq.core.staircase.system import AMPLE_MARGIN, Stairs, System
 
 # Once errors are this large, a block that looks like noise could hide a real value.
 BLIND_ERROR = 1e-7
@@ -94,7 +104,11 @@ class _Climb:
             return
         error = entry_errors(u)
         block, columns = _whitened(u[:, 0], error) if self._tol is None else (u[:, 0], None)
-        left, values, right = singular(block)
+        _, values, close = self._bound_values(block, error)
+        left, right = np.empty((2, len(block), 0, 0))
+        if close.any():
+            left, exact, right = singular(take(block, where(close)))
+            values = put(values, where(close), exact)
         ranks = np.minimum(self._rank(values, error, _FIXES_CONTROL, known - found), room)
         for rank, pick in groups(ranks):
             part, rest_z, rest_u = self._take(pick), take(z, pick), take(u, pick)
@@ -104,8 +118,9 @@ class _Climb:
             elif rank == 0:
                 yield part, rest_z
             elif columns is None:
-                solver = take(right, pick)[:, :rank].mT / take(values, pick)[:, None, :rank]
-                yield part, part._eliminate(rest_z, rest_u, take(left, pick), solver)[0]
+                among = take(np.cumsum(close) - 1, pick)
+                solver = right[among, :rank].mT / take(values, pick)[:, None, :rank]
+                yield part, part._eliminate(rest_z, rest_u, take(left, among), solver)[0]
             else:
                 directions = (take(right, pick)[:, :rank] / take(columns, pick)[:, None]).mT
                 rotation, solver = _graded_rotation(rest_u[:, 0], directions)
@@ -142,7 +157,8 @@ class _Climb:
         z = _project(given, self._span, self._rounding)
         error = entry_errors(z)
         scale = _positive(row_norms(error))[:, None] if self._tol is None else None
-        left, values = left_singular(z[:, 0] if scale is None else z[:, 0] / scale.mT)
+        weights, values = self._whiten(z[:, 0] if scale is None else z[:, 0] / scale.mT, error)
+        weights = weights if scale is None else weights / scale
         for rank, pick in groups(self._rank(values[:, :room], error, _IS_NEW, 0)):
             part, rows, kept = self._take(pick), take(z, pick), take(values, pick)[:, :rank]
             if self._tol is None and rank < min(room, values.shape[1]):
@@ -150,9 +166,30 @@ class _Climb:
             if rank == 0:
                 yield part, rows[:, :, :0]
                 continue
-            weights = (take(left, pick)[:, :, :rank] / kept[:, None]).mT
-            weights = weights if scale is None else weights / take(scale, pick)
-            yield part, part._append(part._rounding.mix(weights, rows), kept)
+            yield part, part._append(part._rounding.mix(take(weights, pick)[:, :rank], rows), kept)
+
+    def _whiten(self, block: Array, error: Array) -> tuple[Array, Array]:
+        """Weights that make orthonormal rows of a block, best first, and its singular values."""
+        weights, values, close = self._bound_values(block, error)
+        if close.any():
+            pick = where(close)
+            left, exact = left_singular(take(block, pick))
+            weights = put(weights, pick, contiguous((left / exact[:, None]).mT))
+            values = put(values, pick, exact)
+        return weights, values
+
+    def _bound_values(self, block: Array, error: Array) -> tuple[Array, Array, Array]:
+        """An SVD is most of the cost of a small block, and a Cholesky factor often shows that it
+        has full rank with margin to spare. This gives its inverse, a bound that stands in for the
+        singular values, and the members that it does not settle."""
+        count, height, width = block.shape
+        if self._tol is None or not 1 < height <= width:
+            return block[:, :0], block[:, 0, :0], np.ones(count, dtype=bool)
+        whitener, is_accurate = quick_whitener(take(block, None))
+        bound = 1 / norm_bound(whitener)
+        margin = bound / np.maximum(self._tol, SIGNAL_TO_NOISE * norm_bound(error))
+        is_clear = is_accurate & (margin > np.clip(self._margin, 1, AMPLE_MARGIN))
+        return whitener, bound[:, None].repeat(height, axis=1), ~is_clear
 
     def _look_closer(self, given: Array, z: Array, error: Array, rank: int) -> None:
         """Rows that differ only in tiny but accurate entries cannot be made orthonormal."""
@@ -217,13 +254,17 @@ def _project(z: Array, span: Span, rounding: Rounding) -> Array:
 def _graded_rotation(u: Array, directions: Array) -> tuple[Array, Array]:
     """A rotation whose first rows take up all that u does along `directions`, and the right
     inverse of those rows. Sorting and pivoting keep small rows accurate beside large ones."""
-    rank = directions.shape[2]
-    rotations, solvers = np.empty((len(u), u.shape[1], u.shape[1])), np.empty(directions.shape)
-    for member, acting in enumerate(u @ directions):
-        order = np.argsort(-np.abs(acting).max(axis=1), kind="stable")
-        rotation, triangle, pivots = linalg.qr(acting[order], pivoting=True, check_finite=False)
-        rotations[member, order] = rotation
-        solvers[member] = directions[member][:, pivots] @ linalg.lapack.dtrtri(triangle[:rank])[0]
+    count, height, _ = u.shape
+    rank, acting, lapack = directions.shape[2], u @ directions, linalg.lapack
+    orders = np.argsort(-maxima(np.abs(acting)), axis=1, kind="stable")
+    rotations, solvers = np.empty((count, height, height)), np.empty(directions.shape)
+    reflectors = np.zeros((height, height), order="F")
+    upper = np.tri(rank).T
+    for member, order in enumerate(orders):
+        reflectors[:, :rank], pivots, factors, *_ = lapack.dgeqp3(acting[member, order])
+        rotations[member, order] = lapack.dorgqr(reflectors, factors, 64 * height)[0]
+        inverse = lapack.dtrtri(reflectors[:rank, :rank] * upper)[0]
+        solvers[member] = directions[member][:, pivots - 1] @ inverse
     return rotations, solvers
 
 
