@@ -58,6 +58,14 @@ class IndependentRows:
         for part in parts:
             yield None if len(part.members) == count else part.members, part
 
+    def normals(self) -> Array:
+        """`orthonormal`, made afresh where ill-conditioned blocks have cost it that property."""
+        normals = self.orthonormal.copy()
+        lost = ~(norm_bound(self.rows) * self.inverse_norm < 1e6)
+        if lost.any():
+            normals[lost] = np.linalg.qr(self.rows[lost].mT)[0].mT
+        return normals
+
     def default_rank(self) -> Array:
         """MATLAB's `rank` without a tolerance, which the pseudocode uses once."""
         count, height, width = self.rows.shape

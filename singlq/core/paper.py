@@ -77,7 +77,7 @@ class Recursion:
     overflowed: bool = False
 
     def normals(self) -> Array:
-        return take(self.phi.orthonormal, None)
+        return self.phi.normals()
 
     def step(self, block: Array) -> Iterator[tuple[Recursion, Array | None]]:
         """Take in the rows (σ, β, ρ). Each group of members comes with its next rows, if any."""
