@@ -7,7 +7,6 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import cheap_kernel
 from benchmarks.studies import CORES, write_study
 from singlq.compute import backlog
 from singlq.compute.cluster import connect
@@ -17,12 +16,13 @@ from singlq.store.cache import Cache
 from singlq.study.load import load_study
 from tests.support.servers import DaskServers
 
-BATCHES = 2000
+BATCHES = 500
 
 
 def measure(servers: DaskServers, folder: Path, points: int) -> None:
-    backlog.MAX_BATCH_POINTS = points  # free points would fill far larger batches
-    sweep = {"family": "nilpotent", "n": 4, "delta": 1e-9, "seeds": BATCHES * points}
+    backlog.MAX_BATCH_POINTS = points  # these points would fill far larger batches
+    sweep = {"family": "nilpotent", "method": "paper", "n": 2, "seeds": BATCHES * points // 10}
+    sweep["delta"] = {"logspace": [-14, -5, 10]}
     study = load_study(write_study(folder, sweep), scheduler=servers.address)
     cache, scheduler = Cache(study.cache_url), psutil.Process(servers.scheduler.pid)
 
@@ -46,8 +46,8 @@ def measure(servers: DaskServers, folder: Path, points: int) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, DaskServers(Path(scratch)) as servers:
         for _ in range(CORES):
-            servers.add_worker("--preload", cheap_kernel.__file__)
-        for points in 10, 1000:
+            servers.add_worker()
+        for points in 10, 20_000:
             measure(servers, Path(scratch, str(points)), points)
 
 

@@ -1,11 +1,10 @@
-"""Time, driver memory and files of large studies. The argument is `real` or `cheap`."""
+"""Time, memory and files of large studies. Given the folder of another version, time that too."""
 
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import cheap_kernel
-from benchmarks.studies import run_study, write_study
+from benchmarks.studies import CHECKOUT, run_study, write_study
 
 GRID = {
     "family": "rank_one_cost",
@@ -17,31 +16,29 @@ GRID = {
 POINTS_A_SEED = 250
 
 
-def measure(folder: Path, points: int, **sections: dict) -> float:
-    study = write_study(folder, GRID | {"seeds": points // POINTS_A_SEED}, **sections)
-    seconds, megabytes = run_study(study)
+def measure(folder: Path, points: int, checkout: Path = CHECKOUT) -> float:
+    study = write_study(folder, GRID | {"seeds": points // POINTS_A_SEED})
+    run = run_study(study, checkout=checkout)
     sizes = [path.stat().st_size for path in (folder / "results").rglob("*") if path.is_file()]
-    report = (folder / "results" / "study" / "report.html").stat().st_size
     print(
-        f"{points:10,} points: {seconds:6.1f} s, {seconds / points * 1e6:6.1f} µs a point; driver "
-        f"{megabytes:.0f} MB; {len(sizes):,} files, {sum(sizes) / 1e6:.0f} MB; "
-        f"report {report / 1e6:.2f} MB",
+        f"{points:10,} points: {run.seconds:6.1f} s; driver {run.driver_megabytes:.0f} MB, worker "
+        f"{run.worker_megabytes:.0f} MB; {len(sizes):,} files, {sum(sizes) / 1e6:.0f} MB",
         flush=True,
     )
-    return seconds
+    return run.seconds
 
 
-def real(folder: Path) -> None:
-    first, second = measure(folder, 1_000_000), measure(folder, 1_010_000)
-    print(f"Adding 1% more seeds took {second / first:.1%} of the first run's time.")
-
-
-def cheap(folder: Path) -> None:
-    cluster = {"class": "local", "options": {"preload": [cheap_kernel.__file__]}}
-    for points in 1_000_000, 2_500_000, 5_000_000, 10_000_000:
-        measure(folder / str(points), points, cluster=cluster)
+def main(folder: Path, others: list[str]) -> None:
+    million = measure(folder / "million", 1_000_000)
+    print("With 1% more seeds:")
+    measure(folder / "million", 1_010_000)
+    print("From nothing:")
+    measure(folder / "ten", 10_000_000)
+    for other in others:
+        seconds = measure(folder / "other", 1_000_000, Path(other).resolve())
+        print(f"The other version takes {seconds / million:.1f} times as long.")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"real": real, "cheap": cheap}[sys.argv[1]](Path(scratch))
+        main(Path(scratch), sys.argv[1:2])

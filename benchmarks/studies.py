@@ -1,5 +1,7 @@
-"""Run a study with `singlq run`, and measure its driver."""
+"""Run a study with `singlq run`, and measure its processes."""
 
+import os
+import resource
 import subprocess
 import sys
 import time
@@ -11,11 +13,14 @@ import psutil
 import yaml
 
 CORES = 2
+CHECKOUT = Path(__file__).parents[1]
 
 
 class Measured(NamedTuple):
     seconds: float
+    processor_seconds: float  # of the driver and the workers together
     driver_megabytes: float  # the peak; a local scheduler runs in the driver's process
+    worker_megabytes: float  # the peak of the largest
 
 
 def write_study(folder: Path, sweep: dict, **sections: dict) -> Path:
@@ -25,17 +30,32 @@ def write_study(folder: Path, sweep: dict, **sections: dict) -> Path:
     return folder / "study.yaml"
 
 
-def run_study(study: Path, *flags: str) -> Measured:
+def run_study(study: Path, *flags: str, checkout: Path = CHECKOUT) -> Measured:
+    """`checkout` holds the version of singlq to run."""
     command = [sys.executable, "-m", "singlq", "run", study, f"--cores={CORES}", *flags]
-    log, started, peak = study.with_suffix(".log"), time.perf_counter(), 0
+    log, environment = study.with_suffix(".log"), os.environ | {"PYTHONPATH": str(checkout)}
+    started, used, peaks = time.perf_counter(), _processor_time_of_children(), {}
     with log.open("w") as stream:
-        driver = psutil.Popen(command, cwd=study.parent, stdout=stream, stderr=subprocess.STDOUT)
+        driver = psutil.Popen(
+            command, cwd=study.parent, env=environment, stdout=stream, stderr=subprocess.STDOUT
+        )
         while driver.poll() is None:
-            # The kernel's own high-water mark, so that no peak falls between two looks.
-            with suppress(OSError, IndexError):
-                status = Path(f"/proc/{driver.pid}/status").read_text()
-                peak = int(status.split("VmHWM:")[1].split()[0])
-            time.sleep(0.05)
+            with suppress(OSError, IndexError, psutil.Error):
+                for process in driver, *driver.children(recursive=True):
+                    peaks[process.pid] = _peak_megabytes(process.pid)
+            time.sleep(0.1)
     if driver.returncode:
         sys.exit(log.read_text())
-    return Measured(time.perf_counter() - started, peak * 1024 / 1e6)
+    seconds, used = time.perf_counter() - started, _processor_time_of_children() - used
+    return Measured(seconds, used, peaks.pop(driver.pid), max(peaks.values(), default=0))
+
+
+def _processor_time_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _peak_megabytes(pid: int) -> float:
+    """The kernel's own high-water mark, so that no peak falls between two looks."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6

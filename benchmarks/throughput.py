@@ -9,11 +9,13 @@ from pathlib import Path
 from statistics import fmean
 
 import dask
+import numpy as np
 from distributed import Client, LocalCluster
 
 from benchmarks.studies import CORES, run_study, write_study
 from benchmarks.timing import times_in_turns
-from singlq.compute.kernel import Draw
+from singlq.compute.kernel import Kernel
+from singlq.core.stacks import stack_size
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.store.points import MEASURES
 
@@ -23,20 +25,26 @@ COMMON = {
     "delta": [1e-14, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9],
     "tol": 1e-6,
 }
+# Each with the seeds of the contenders that take a point at a time.
 WORKLOADS = {
-    "tiny": COMMON | {"n": [4], "seeds": 9000},
-    "mixed": COMMON | {"n": [202, 102, 42, 22, 10, 2], "seeds": 130},
+    "tiny": (COMMON | {"n": [4], "seeds": 300_000}, 1000),
+    "mixed": (COMMON | {"n": [202, 102, 42, 22, 10, 2], "seeds": 60}, 30),
 }
 
 
 # Every contender may share the reference solve between the points of a seed, as the pipeline does.
 @lru_cache(maxsize=2)
-def draw(n: int, seed: int) -> Draw:
-    return Draw(BUILTIN_FAMILIES[COMMON["family"]], "uniform", n, seed)
+def kernel(n: int) -> Kernel:
+    return Kernel(BUILTIN_FAMILIES[COMMON["family"]], "uniform", n)
+
+
+def points(n: int, *axes: list) -> np.ndarray:
+    seeds, delta, methods = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
+    return kernel(n).measure(methods, delta, np.full(len(seeds), COMMON["tol"]), seeds)[0]
 
 
 def point(n: int, seed: int, delta: float, method: str) -> tuple[float, ...]:
-    return draw(n, seed).measure(method, delta, COMMON["tol"])
+    return tuple(points(n, [seed], [delta], [method])[:, 0])
 
 
 def axes(sweep: dict) -> dict[str, list]:
@@ -44,15 +52,19 @@ def axes(sweep: dict) -> dict[str, list]:
     return {"n": sweep["n"], "seed": seeds, "delta": sweep["delta"], "method": sweep["method"]}
 
 
-def points_of_seed(n: int, seed: int) -> list[tuple[float, ...]]:
-    return [point(n, seed, *rest) for rest in itertools.product(COMMON["delta"], COMMON["method"])]
-
-
 def bare_loop(sweep: dict) -> None:
-    """No start-up, as its processes are forked; nothing is stored, fitted or drawn."""
-    draws = zip(*itertools.product(sweep["n"], range(sweep["seeds"])), strict=True)
+    """Whole stacks, with no start-up, as its processes are forked. Nothing is stored or drawn."""
+    seeds = range(sweep["seeds"])
     with ProcessPoolExecutor(CORES) as pool:
-        list(pool.map(points_of_seed, *draws, chunksize=1 + sweep["seeds"] // 200))
+        futures = [
+            pool.submit(
+                points, n, seeds[start:][: stack_size(n, n)], sweep["delta"], sweep["method"]
+            )
+            for n in sweep["n"]
+            for start in seeds[:: stack_size(n, n)]
+        ]
+        for future in futures:
+            future.result()
 
 
 def pipeline(sweep: dict) -> None:
@@ -80,16 +92,18 @@ def task_a_point(sweep: dict) -> None:
 
 
 def main() -> None:
-    for name, sweep in WORKLOADS.items():
+    for name, (sweep, fewer_seeds) in WORKLOADS.items():
+        part = sweep | {"seeds": fewer_seeds}
         pair = {"bare loop": partial(bare_loop, sweep), "singlq run": partial(pipeline, sweep)}
-        rest = {"xyzpy": partial(with_xyzpy, sweep), "a task a point": partial(task_a_point, sweep)}
-        times = times_in_turns(pair, 3) | times_in_turns(rest, 1)
+        rest = {"xyzpy": partial(with_xyzpy, part), "a task a point": partial(task_a_point, part)}
+        times = times_in_turns(pair, 2) | times_in_turns(rest, 1)
         print(f"{name}, {math.prod(map(len, axes(sweep).values())):,} points")
         # Means: over runs this long, the best time only shows who met the machine at its fastest.
         for label, seconds in times.items():
-            share = fmean(times["bare loop"]) / fmean(seconds)
+            done = fewer_seeds / sweep["seeds"] if label in rest else 1
+            share = done * fmean(times["bare loop"]) / fmean(seconds)
             each = ", ".join(f"{value:.0f}" for value in seconds)
-            print(f"  {label:16}{share:5.0%} of the bare loop's rate ({each} s)", flush=True)
+            print(f"  {label:16}{share:6.1%} of the bare loop's rate ({each} s)", flush=True)
 
 
 if __name__ == "__main__":
