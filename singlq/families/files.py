@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import shutil
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path, PurePosixPath
 
+from filelock import FileLock
+
 FOLDER_PREFIX = "singlq-files-"
+_LOCK = "lock"
+_SECONDS_TO_LOCK = 60
 
 _working_folder = threading.RLock()  # all the threads of a process share one
 
@@ -46,16 +52,29 @@ class Files:
 
     def unpacked(self) -> Path:
         """A stand-in for the study's folder, which lasts as long as this process."""
-        return _unpack(self)[1]
+        return _unpack(self)[0]
 
 
 @cache
-def _unpack(files: Files) -> tuple[tempfile.TemporaryDirectory[str], Path]:
+def _unpack(files: Files) -> tuple[Path, object]:
+    """The folder, and what must stay alive for as long as it is to last."""
+    _remove_abandoned()
     root = tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX)
+    lock = FileLock(Path(root.name, _LOCK), thread_local=False)
+    lock.acquire()
     depth = max(PurePosixPath(path).parts.count("..") for path in files.contents)
-    folder = Path(root.name).joinpath(*["_"] * depth)
+    folder = Path(root.name).joinpath(*["_"] * (depth + 1))
     folder.mkdir(parents=True, exist_ok=True)
     for path, data in files.contents.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(data)
-    return root, folder
+    return folder, (root, lock)
+
+
+def _remove_abandoned() -> None:
+    """Workers are often killed, and then leave their folders behind, but unlocked."""
+    for lock in Path(tempfile.gettempdir()).glob(f"{FOLDER_PREFIX}*/{_LOCK}"):
+        with contextlib.suppress(OSError):  # it is in use, or another user's
+            if time.time() - lock.parent.stat().st_mtime > _SECONDS_TO_LOCK:
+                with FileLock(lock, blocking=False):
+                    shutil.rmtree(lock.parent)

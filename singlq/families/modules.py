@@ -42,6 +42,12 @@ class Modules:
         everything = repr((self.sources, self.files.digest))
         return _PACKAGE_PREFIX + hashlib.sha256(everything.encode()).hexdigest()[:16]
 
+    @cached_property
+    def on_disk(self) -> Files:
+        """All that a module may look for beside its `__file__`."""
+        texts = {each.path: each.text.encode() for each in self.sources.values() if each.text}
+        return Files(self.files.contents | texts)
+
     def load(self) -> ModuleType:
         """Run the modules, which are code that the study names, once in each process."""
         if self.package not in sys.modules:
@@ -64,8 +70,7 @@ class _Importer(Loader):
     def exec_module(self, module: ModuleType) -> None:
         source = self._sources[module.__name__]
         if "__file__" in source.text:
-            own = Files(self._modules.files.contents | {source.path: source.text.encode()})
-            module.__file__ = str((own.unpacked() / source.path).resolve())
+            module.__file__ = str((self._modules.on_disk.unpacked() / source.path).resolve())
         vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
         exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
 

@@ -6,6 +6,7 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import threading
 import warnings
 
@@ -16,6 +17,7 @@ from distributed import Client
 from singlq import InputError, Problem
 from singlq.compute.backlog import Backlog
 from singlq.compute.task import run_task
+from singlq.families.files import FOLDER_PREFIX, Files
 from singlq.store import upkeep
 from singlq.store.cache import Cache
 from singlq.study.functions import user_function
@@ -271,3 +273,15 @@ def test_a_module_that_reads_files_but_lists_none_is_warned_of(project):
     edit(project / "study" / "s.yaml", ", depends: [../data, unit.txt]", "")
     with pytest.warns(UserWarning, match="model.py calls .* List the files"):
         cart_of(project)
+
+
+def test_only_the_folders_of_dead_processes_are_cleared_away(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    in_use = Files({"in use": b""}).unpacked()
+    abandoned = tmp_path / f"{FOLDER_PREFIX}dead"
+    abandoned.mkdir()
+    (abandoned / "lock").touch()
+    for folder in in_use.parent, abandoned:
+        os.utime(folder, (0, 0))
+    Files({"another": b""}).unpacked()
+    assert (in_use.exists(), abandoned.exists()) == (True, False)
