@@ -7,6 +7,7 @@ import logging
 from contextlib import ExitStack, suppress
 from typing import Any
 
+import dask
 from distributed import LocalCluster, SpecCluster
 
 from singlq.compute.batch_jobs import JobKeeper, WholeJobs, job_options
@@ -34,6 +35,9 @@ def start_cluster(section: ClusterSection, cores: int, stack: ExitStack) -> Any:
         # With a host alone, the scheduler's web server still listens on every interface.
         options = local | {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"} | options
         options.setdefault("scheduler_kwargs", {"dashboard": False})
+        # Dask dismisses for good a worker that is down 15 s after a crash, as it is if it has
+        # crashed again. Its nanny would have started another.
+        stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "365d"}))
     elif has_jobs:
         options = job_options(factory.job_cls.config_name, options)
     cluster = factory(**options)

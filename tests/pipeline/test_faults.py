@@ -8,6 +8,7 @@ import signal
 import subprocess
 import time
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,7 +121,9 @@ def test_a_point_that_raises_is_isolated_reported_and_retried(tmp_path, schedule
 
 def test_a_killed_worker_costs_no_point(tmp_path, scheduler):
     study = write_troubled_study(tmp_path, "deadly_once")
-    assert do_stages(study, cores=2).tally.failed == 0
+    # The only worker comes back, however soon Dask would give it up.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}):
+        assert do_stages(study, cores=1).tally.failed == 0
     assert (tmp_path / "died").exists()
     assert numbers_of(study).equals(undisturbed(tmp_path, scheduler))
 
