@@ -11,7 +11,6 @@ from typing import Any
 import yaml
 
 from singlq.errors import InputError
-from singlq.io.script.typed import TypedValues
 from singlq.io.text import parse_number, read_text
 from singlq.io.variables import Variable
 
@@ -136,6 +135,8 @@ def _is_matlab_matrix(node: yaml.SequenceNode) -> bool:
 
 def read_variables(path: Path) -> list[Variable]:
     """The variables of a JSON or YAML problem, with numbers written as text made numbers."""
+    from singlq.io.script.typed import TypedValues  # a study has no need of the parser
+
     is_json = path.suffix.lower() == ".json"
     document = read_json(path) if is_json else _read_yaml(path, _ProblemLoader)
     if not isinstance(document, dict):

@@ -20,13 +20,19 @@ from singlq.io import documents, excel, folder, matlab, npz, octave
 from singlq.io.casting import Casting
 from singlq.io.leftovers import doubts_about_leftovers, left_out
 from singlq.io.names import COST_ROLES, Cost, Names, listing, option
-from singlq.io.script import statements
 from singlq.io.text import read_text
 from singlq.io.variables import Variable, as_input_error, flatten
 
+
+def _read_script(path: Path) -> list[Variable]:
+    from singlq.io.script import statements  # the parser's import would slow every worker's start
+
+    return statements.read_variables(path)
+
+
 _WORKSPACES = {
     ".mat": matlab.read_variables,
-    ".m": statements.read_variables,
+    ".m": _read_script,
     ".npz": npz.read_variables,
 }
 _TYPED = {
@@ -148,13 +154,13 @@ def _assemble(casting: Casting) -> tuple[Problem, float]:
 
 def _explained(error: InputError, casting: Casting) -> InputError:
     """The problem's complaint about a matrix, with what the file did to it."""
-    sentences = [str(error), *(note.rstrip(".") for note in casting.notes[:5])]
+    sentences = [str(error)]
     role = str(error).split()[0]
     if role in casting.players and casting.players[role].name != role:
         sentences.append(f"{role} is the file's {casting.players[role].name}")
     if role in casting.players.keys() - casting.named.keys() and role in "NRDE":
         sentences.append(f"If it is something else, give {option(**{role: None})}")
-    return InputError(". ".join(sentences))
+    return InputError(". ".join([*sentences, *(note.rstrip(".") for note in casting.notes[:5])]))
 
 
 def _diagonal(role: str, entries: Any) -> Any:

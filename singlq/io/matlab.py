@@ -56,7 +56,8 @@ def _read_classic(path: Path) -> dict[str, Any]:
         return load(None)
     variables = {
         name: Deferred(
-            None if kind in ("char", "cell") else shape, partial(load_one, name, shape, kind)
+            None if kind in ("char", "cell") and all(shape) else shape,
+            partial(load_one, name, shape, kind),
         )
         for name, shape, kind in listed
     }

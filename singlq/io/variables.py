@@ -79,8 +79,11 @@ class Variable:
 
     @cached_property
     def value(self) -> Any:
+        value = self.stored
         with as_input_error():
-            return self.stored.read() if isinstance(self.stored, Deferred) else self.stored
+            while isinstance(value, Deferred):
+                value = value.read()
+        return value
 
     @property
     def number(self) -> float | None:

@@ -56,6 +56,12 @@ def test_what_cannot_matter_is_only_listed(tmp_path):
     )
 
 
+def test_text_is_no_matrix_and_empty_text_is_none(tmp_path):
+    assert_has(quietly(mat(tmp_path, **PLANT, R="")), **PLANT)
+    with pytest.raises(InputError, match=r"R cannot be read: it must hold numbers.*R=none"):
+        load(mat(tmp_path, **PLANT, R="high"))
+
+
 def test_names_give_roles(tmp_path):
     path = mat(tmp_path, F=A, G=B, W=Q, S=B, r=0.5, M=MASS, dt=0.01)
     names = {"A": "F", "B": "G", "q": "W", "N": "S", "R": "r", "E": "M", "Ts": None}

@@ -109,6 +109,14 @@ def test_a_sample_time_in_a_model_is_seen(tmp_path):
         load(text(tmp_path, "p.m", "G = tf(1, [1 -0.5], 0.1);"))
 
 
+def test_the_variables_of_a_function_are_its_own(tmp_path):
+    function = "function R = weight()\n  R = 1; if R, R = 2; end\nend\n"
+    for script in SCRIPT + function, f"1;\n{function}{SCRIPT}":
+        assert_has(quietly(text(tmp_path, "p.m", script)), **PLANT)
+    with pytest.raises(InputError, match="line 1: this is a function"):
+        load(text(tmp_path, "p.m", function))
+
+
 def test_a_script_is_never_run(tmp_path):
     line = f"system('touch {tmp_path}/ran'); x = __import__('os').mkdir('{tmp_path}/ran');"
     assert_has(quietly(text(tmp_path, "p.m", SCRIPT + line)), **PLANT)
@@ -140,6 +148,7 @@ def test_matlab_syntax_in_yaml(tmp_path, typed):
         ("[0 1; -k 0]", "line 2: k is not an earlier variable"),
         ("[0 1; 0 0]'", "may need quotes"),
         ("zeros(1e9)", "past the limit"),
+        ("\n- 0,5\n- 1,5", "'0,5' could be one number or several"),
         ("'1]; [2'", "brackets do not match"),
     ],
 )

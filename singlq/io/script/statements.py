@@ -33,7 +33,7 @@ _SETS_ANYTHING = re.compile(r"eval(c|in)?|assignin|run|source|load|uiopen|keyboa
 _SETS_NOTHING = re.compile(
     r"addpath|axis|beep|box|cd|cla|clc|clf|close|colorbar|diary|disp|display|drawnow|echo|figure"
     r"|format|grid|help|hold|legend|more|pause|pkg|print|rng|save|sgrid|shg|tic|title|toc|warning"
-    r"|whos?|[xyz]label"
+    r"|subplot|whos?|[xyz]label|zoom"
 )
 _MODELS = {
     "ss": ("A", "B", "C", "D"),
@@ -44,7 +44,13 @@ _MODELS = {
 
 def read_variables(path: Path) -> list[Variable]:
     script = _Script()
-    for tokens in list(statements(read_text(path, MAX_SCRIPT_BYTES))):
+    parsed = list(statements(read_text(path, MAX_SCRIPT_BYTES)))
+    if parsed and (first := parsed[0][0]) == "function":
+        raise InputError(
+            f"line {first.line}: this is a function. Give a script, or call it and save the "
+            "matrices with save('plant.mat', 'A', 'B', 'Q')"
+        )
+    for tokens in parsed:
         if tokens[0] in ("return", "quit", "exit") and not script.blocks:
             break
         script.follow(tokens)
@@ -62,11 +68,6 @@ class _Script:
 
     def follow(self, tokens: list[Token]) -> None:
         first = tokens[0]
-        if first == "function" and not self.variables:
-            raise InputError(
-                f"line {first.line}: this is a function. Give a script, or call it and save the "
-                "matrices with save('plant.mat', 'A', 'B', 'Q')"
-            )
         if _OPENS_BLOCK.fullmatch(first):
             self.blocks.append(first)
             if len(self.blocks) > MAX_NESTING:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from singlq.errors import InputError
@@ -56,6 +57,11 @@ class TypedValues:
             return value
         if (number := parse_number(value)) is not None:
             return number
+        if re.fullmatch(r"\s*[-+−]?[\d.]+(,\d+)+(\.\d*)?([eE][-+]?\d+)?\s*", value):
+            raise InputError(
+                f"{value!r:.40} could be one number or several. For one, write it with a decimal "
+                "point and no thousands marks; for several, put them in brackets"
+            )
         if self._tokens > MAX_TOKENS:
             raise InputError(
                 f"the text is past the limit of {MAX_TOKENS:,} numbers, names and signs"
