@@ -71,6 +71,7 @@ def verdict(subject: Subject, found: list[Outcome]) -> Iterator[str]:
         yield (
             f"{with_errors(subject, each.delta)}, the controller stays stable in "
             f"{each.stable:,} of {each.draws:,} draws{cost}."
+            + (" No larger errors were tried." if each is found[-1] and each.delta else "")
         )
     for each in found[first_bad : first_bad + 1]:
         yield (
@@ -93,9 +94,9 @@ def explain(subject: Subject, found: list[Outcome]) -> Iterator[str]:
     if design.get("bandwidth"):
         above = ""
         if design["least_cost"] > 1e-9 * design["cost"]:
-            above = f", and costs {percent(design['cost'] / design['least_cost'] - 1)} above it"
+            above = f", at {percent(design['cost'] / design['least_cost'] - 1)} more than the least"
         yield (
-            f"Only impulses reach the least cost, so K stands in for them with a bandwidth of "
+            "The least cost takes impulses, and K stands in for them with a bandwidth of "
             f"{number(design['bandwidth'])} rad per unit of time{above}."
         )
     if any(each.delta and each.stable == each.draws for each in found):

@@ -15,7 +15,7 @@ from singlq.report.sources import Subject
 from singlq.report.wording import number, span, symbol
 
 MOST_READ = 2000  # rows of each subject; the CSV files have all
-RANGES = {"all": "all points", "stable": "clean"}
+RANGES = ("all points", "clean")  # in fits.csv, all and stable
 
 Detail = tuple[str, str, Table]  # a title, the file that has it in full, and the table
 
@@ -56,7 +56,10 @@ def _slopes(subjects: Sequence[Subject], x: str) -> Table:
         return number(row.slope, "z.3f"), interval, readable_note(row.note)
 
     headings = ["slope", "95% interval", "note"]
-    return _table(subjects, x, headings, rows, say, range=list(RANGES.values()))
+    table = _table(subjects, x, headings, rows, say, range=list(RANGES))
+    column = table.headings.index("range")
+    table.rows.sort(key=lambda row: row[column] == RANGES[0])  # the clean ones first
+    return table
 
 
 def _measure(subjects: Sequence[Subject], name: str) -> Table:

@@ -18,6 +18,7 @@ from singlq.report.wording import bracketed, listed, number, rounded_up, span, s
 
 MAX_GROUPS = 40
 MOST_BRACKETS = 3
+_MOSTLY = f"The structure was kept in {SAFE_SHARE:.0%} of draws or more"
 # A note of the fits, in which no value above the rounding floor had the right structure.
 _ONLY_ROUNDING = r", 0 of .* at the rounding floor(?:, \d+ of the wrong structure)?\)"
 
@@ -70,6 +71,30 @@ def findings(subjects: Sequence[Subject]) -> dict[str, list[str]]:
     }
 
 
+def advice(subjects: Sequence[Subject]) -> list[str]:
+    """What all the sweeps together say about choosing tol."""
+    cells = []
+    for subject in subjects:
+        rows = subject.tables["recovery"].dropna(subset="share")
+        with np.errstate(divide="ignore", over="ignore"):
+            ratio = rows.tol.to_numpy(float) / rows.delta.to_numpy(float)
+        cells.append(np.array([ratio, rows.share.to_numpy(float) >= SAFE_SHARE]))
+    ratio, is_safe = np.hstack([np.empty((2, 0)), *cells])
+    if is_safe.all():
+        found = (
+            "at every δ and tol tried, so errors of these sizes call for no care in choosing tol"
+        )
+        return [f"{_MOSTLY} {found}."] if np.isfinite(ratio).any() else []
+    enough = ratio[np.isfinite(ratio) & (ratio > 1.001 * ratio[is_safe == 0].max())]
+    if not enough.size:
+        return ["The structure was lost even where tol was largest beside δ; see the cases below."]
+    times = number(rounded_up(enough.min()), ",.6g")
+    return [
+        f"{_MOSTLY} wherever tol was at least {times} times δ. For problems like these, keep tol "
+        "that far above the errors in your data."
+    ]
+
+
 def slope_findings(fits: pd.DataFrame) -> Iterator[str]:
     for x, rows in fits[fits.range == "stable"].groupby("x"):
         fitted = rows.dropna(subset="slope")
@@ -78,12 +103,13 @@ def slope_findings(fits: pd.DataFrame) -> Iterator[str]:
             note = rows.note[rows.note.str.extract(r"(\d+) of")[0].astype(int).idxmax()]
             if rows.note.str.contains(_ONLY_ROUNDING).all():
                 yield "While the structure is kept, the angle stays at the level of rounding."
-            else:
+            elif not note.endswith("(1 failed or at δ = 0)"):  # else the grid is merely short
                 yield f"The angle has no slope against {symbol(x)}: {readable_note(note)}."
             continue
         interval = ""
         if len(fitted) == 1 and fitted.ci_low.count():
-            interval = f" (95% interval {fitted.ci_low.min():z.3f} to {fitted.ci_high.max():z.3f})"
+            low, high = f"{fitted.ci_low.min():z.3f}", f"{fitted.ci_high.max():z.3f}"
+            interval = f" (95% interval {low} to {high})" if low != high else ""
         doubt = f", but it is {CURVED}" if fitted.note.str.contains(CURVED).any() else ""
         yield (
             f"In the clean range, the angle goes as {symbol(x)} to the power "
@@ -159,7 +185,9 @@ def _brackets(subject: Subject, share: Array) -> Iterator[str]:
     ]
     if len(parts) > MOST_BRACKETS:
         parts = [f"at worst {parts[0]}", f"at best {parts[-1]}"]
-    yield f"Half the draws lose the structure at a δ {listed(parts)}."
+    tols = subject.axes["tol"]
+    start = "Half" if tols[1:] else f"With tol = {number(tols[0])}, half"
+    yield f"{start} the draws lose the structure at a δ {listed(parts)}."
 
 
 def _last_good(subject: Subject, is_good: Array) -> tuple[int, Array] | None:

@@ -15,7 +15,7 @@ from singlq.analysis.tables import read_table
 from singlq.report import plant
 from singlq.report.answers import openings
 from singlq.report.details import paper_table, sweep_tables
-from singlq.report.findings import cautions, findings, paper_findings
+from singlq.report.findings import advice, cautions, findings, paper_findings
 from singlq.report.sources import Sources
 from singlq.report.wording import counted
 
@@ -52,6 +52,7 @@ def render_report(folder: Path, run: Mapping[str, Any]) -> str:
         builtin=plant.BUILTIN,
         paper_findings=paper_findings(sources),
         paper_table=paper_table(sources.paper_rows),
+        advice=advice(subjects),
         findings=findings(subjects),
         sweeps=[(group, list(sweep_tables(group))) for group in sweeps],
         images=images,

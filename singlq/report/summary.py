@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from singlq.report.answers import openings
-from singlq.report.findings import cautions, findings, paper_findings
+from singlq.report.findings import advice, cautions, findings, paper_findings
 from singlq.report.sources import Sources
 
 
@@ -25,4 +25,4 @@ def summary(folder: Path, run: Mapping[str, Any]) -> tuple[list[str], list[str]]
     lines = [line for title, said in sections for line in (title, *(f"  {each}" for each in said))]
     if sources.is_stale:
         warned.append(f"The tables are older than a dataset; `singlq report {folder}` renews them.")
-    return lines + beside_paper, warned
+    return [*lines, *beside_paper, *advice(sources.subjects)], warned

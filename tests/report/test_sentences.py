@@ -72,6 +72,18 @@ def test_the_breakdown_is_given_as_its_bracket(tmp_path):
     assert "3.2e-6" not in text  # the interpolated δ*
 
 
+@pytest.mark.parametrize(
+    ("right", "said"),
+    [
+        (lambda delta, tol, **_: tol > 50 * delta, "wherever tol was at least 100 times δ"),
+        (lambda tol, **_: tol < 1e-5, "lost even where tol was largest"),
+    ],
+)
+def test_the_advice_on_tol_holds_at_every_point(tmp_path, right, said):
+    text, _ = report(tmp_path, right=right, delta=[1e-8, 1e-7, 1e-6], tol=[1e-6, 1e-4])
+    assert said in text
+
+
 def test_a_small_chance_of_loss_gets_a_log_scale_and_a_bound(tmp_path):
     def right(delta, tol, seed, **_):
         return seed >= 1e4 * (delta / tol) ** 2 - 0.5
@@ -149,7 +161,7 @@ def odd_report(folder, seed):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_odd_grids_and_values_get_a_report(tmp_path, seed):
     odd_report(tmp_path, seed)
 

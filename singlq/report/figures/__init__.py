@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from singlq.analysis.ensemble import Ensemble
 from singlq.core.matrices import Array
-from singlq.report.figures.canvas import new_canvas
+from singlq.report.figures.canvas import Canvas, new_canvas
+from singlq.report.figures.curves import Drawn
 from singlq.report.figures.measures import draw_measures
-from singlq.report.figures.structure import draw_structure
+from singlq.report.figures.structure import draw_angles, draw_recovery
 
 MAX_FIGURES = 80
 LONGEST_STEM = 230  # bytes; most file systems allow 255 for a whole name
@@ -27,15 +27,12 @@ def draw_figures(
     """Draw into `folder`, with a list in captions.csv. `count` is the number of ensembles."""
     folder.mkdir(exist_ok=True)
     listed: list[dict[str, str]] = []
-    spreads: dict[tuple[str, str], dict[str, Array]] = defaultdict(dict)
+    shown: set[tuple[object, ...]] = set()
     with new_canvas() as canvas:
         for done, ensemble in enumerate(itertools.islice(ensembles, MAX_FIGURES)):
             sweep, family, method, _ = ensemble.labels.values()
             own = fits[(fits.sweep == sweep) & (fits.family == family) & (fits.method == method)]
-            figures = itertools.chain(
-                draw_measures(canvas, ensemble, spreads[sweep, family]),
-                draw_structure(canvas, ensemble, own),
-            )
+            figures = _figures(canvas, ensemble, own, shown)
             share = max(1, (MAX_FIGURES - len(listed)) // (count - done))
             for name, caption, measure in itertools.islice(figures, share):
                 file = _file_name(sweep, family, method, name)
@@ -43,6 +40,23 @@ def draw_figures(
                 canvas.save(title, folder / file)
                 listed.append(ensemble.row(file=file, caption=caption, measure=measure))
     pd.DataFrame(listed, columns=COLUMNS).to_csv(folder / "captions.csv", index=False)
+
+
+def _figures(
+    canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame, shown: set[tuple[object, ...]]
+) -> Iterator[Drawn]:
+    """Draw each figure, and wait for it to be saved. What methods share is drawn for the first."""
+
+    def is_new(name: str, values: Array) -> bool:
+        key = ensemble.labels["sweep"], ensemble.labels["family"], name, hash(values.tobytes())
+        is_known = key in shown
+        shown.add(key)
+        return not is_known
+
+    yield from draw_measures(canvas, ensemble, is_new)
+    yield from draw_angles(canvas, ensemble, fits)
+    if is_new("", ensemble.share):
+        yield from draw_recovery(canvas, ensemble)
 
 
 def _file_name(*names: str) -> str:

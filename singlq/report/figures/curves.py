@@ -14,6 +14,11 @@ from singlq.report.wording import label, place
 
 MAX_CURVE_POINTS = 40
 LONGEST_KEY = 36
+_TITLES = {"delta": "size of the errors, δ", "n": "states, n", "tol": "rank tolerance, tol"}
+
+
+def axis_title(axis: str) -> str:
+    return _TITLES.get(axis, axis)
 
 
 class Drawn(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,19 @@ from singlq.analysis.measures import LEVELS, measures_of
 from singlq.core.matrices import Array
 from singlq.report.controller import EXCESS, POLE
 from singlq.report.figures.canvas import Canvas, Scale, linear_scale, log_scale, signed_log_scale
-from singlq.report.figures.curves import Curves, Drawn
+from singlq.report.figures.curves import Curves, Drawn, axis_title
 from singlq.report.wording import number, percent, symbol
 
 TITLES = {POLE: "real part of the slowest pole", EXCESS: "extra cost"}
 
 
-def draw_measures(canvas: Canvas, ensemble: Ensemble, drawn: dict[str, Array]) -> Iterator[Drawn]:
-    """`drawn` has what the family's last method showed: most measures are the same for all."""
+def draw_measures(
+    canvas: Canvas, ensemble: Ensemble, is_new: Callable[[str, Array], bool]
+) -> Iterator[Drawn]:
     axes = ensemble.axes
     for name in measures_of(ensemble):
         spread = quantiles(ensemble.read(name), list(LEVELS.values()))
-        earlier, drawn[name] = drawn.get(name), spread
-        if earlier is not None and np.array_equal(earlier, spread, equal_nan=True):
+        if not is_new(name, spread):
             continue
         finite = spread[np.isfinite(spread)]
         if not finite.size or finite.min() == finite.max():
@@ -68,7 +68,7 @@ def _measure(
     if name == POLE:
         canvas.explain(canvas.axes.axhline(0, color="0.2", lw=1, ls="--"), "unstable above this")
     title = TITLES.get(name, name)
-    canvas.frame(symbol(x), curves.scale, title, y)
+    canvas.frame(axis_title(x), curves.scale, title, y)
     caption = f"The {title} against {symbol(x)}{at}."
     if (shown[:, 0] < shown[:, -1]).any():
         caption += " Marks are medians; bars span the middle 90% of draws (thick) and all (thin)."

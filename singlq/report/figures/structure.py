@@ -16,33 +16,39 @@ from singlq.analysis.paper import TABLES, tables_in
 from singlq.analysis.recovery import MANY_SEEDS, breakdown_table, wilson_interval
 from singlq.core.matrices import Array
 from singlq.report.figures.canvas import Canvas, cell_scale, linear_scale, log_scale, thinned
-from singlq.report.figures.curves import Curves, Drawn
+from singlq.report.figures.curves import Curves, Drawn, axis_title
 from singlq.report.wording import bracketed, number, percent, place, symbol
 
 MAX_MAP_CELLS = 200  # along an axis
 _MAP_NAMES = ("recovery", "recovery_largest_n")
 
 
-def draw_structure(canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame) -> Iterator[Drawn]:
-    """Draw each figure that has something to show, and wait for it to be saved."""
-    if not ensemble.counted.any():
+def draw_angles(canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame) -> Iterator[Drawn]:
+    """Nothing is drawn where the angle is only rounding, or only that of a wrong structure."""
+    axes = ensemble.axes
+    is_moved = (ensemble.median >= ABOVE_FLOOR * rounding_floor(ensemble)) & (ensemble.share > 0)
+    if not is_moved[..., axes["delta"] > 0, :].any():
         return
+    has_curves = np.count_nonzero(axes["delta"]) > 1
+    if has_curves:
+        yield from _angles(canvas, ensemble, fits, "delta")
+    # Against δ there is a curve for each n, which says as much unless there is a law to show.
+    has_law = fits.slope[(fits.x == "n") & (fits.range == "stable")].count() > 0
+    if len(axes["n"]) > 1 and (has_law or not has_curves):
+        yield from _angles(canvas, ensemble, fits, "n")
+
+
+def draw_recovery(canvas: Canvas, ensemble: Ensemble) -> Iterator[Drawn]:
+    """Nothing is drawn if every draw keeps the structure, or none does."""
     axes, share = ensemble.axes, ensemble.share
-    varied = [name for name in ("delta", "tol", *axes) if len(axes[name]) > 1]
-    varied = list(dict.fromkeys(varied))
-    is_mixed = np.nanmin(share) < 1 and np.nanmax(share) > 0
-    if is_mixed and varied and ensemble.seeds >= MANY_SEEDS:
+    varied = [name for name in dict.fromkeys(("delta", "tol", *axes)) if len(axes[name]) > 1]
+    if not (varied and (share < 1).any() and (share > 0).any()):
+        return
+    if ensemble.seeds >= MANY_SEEDS:
         yield _chance_of_loss(canvas, ensemble, varied[0])
-    is_moved = ensemble.median >= ABOVE_FLOOR * rounding_floor(ensemble)
-    if is_moved[..., axes["delta"] > 0, :].any():
-        if "delta" in varied:
-            yield from _angles(canvas, ensemble, fits, "delta")
-        # With fewer sizes, the curves against δ have shown it all.
-        if len(axes["n"]) >= (FEWEST_VALUES if "delta" in varied else 2):
-            yield from _angles(canvas, ensemble, fits, "n")
-    if is_mixed and len(varied) == 1:
+    if len(varied) == 1:
         yield _recovery_curve(canvas, ensemble, varied[0])
-    elif is_mixed and varied:
+    else:
         yield from _recovery_maps(canvas, ensemble, varied)
         yield from _breakdown(canvas, ensemble)
 
@@ -59,19 +65,20 @@ def _angles(canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame, x: str) -> I
     curves, low = Curves(axes, x, present), np.where(low > 0, low, median)
     shown = [band[curve.cut][present[curve.cut]] for curve in curves for band in (low, high)]
     y = log_scale(np.concatenate([*shown, *(rows.angle[rows.angle > 0] for rows in printed)]))
-    lines = fits[fits.x == x]
+    lines = fits.loc[fits.x == x, ["slope", "intercept", "x_min", "x_max"]].to_numpy(float)
     shape = [len(values) for name, values in axes.items() if name != x]
     for curve in curves:
         kept, colour, key = present[curve.cut], curve.colour, curve.key
         across = curves.x[kept]
         below, middle, above = (y.place(band[curve.cut][kept]) for band in (low, median, high))
-        canvas.axes.fill_between(across, below, above, color=colour, alpha=0.2, lw=0)
+        canvas.axes.vlines(across, below, above, color=colour, lw=4, alpha=0.3)
         start = 2 * int(np.ravel_multi_index(curve.position, shape))  # two ranges a line
-        for fit in lines.iloc[start : start + 2].dropna(subset="slope").tail(1).itertuples():
-            ends = np.log10([fit.x_min, fit.x_max])
-            canvas.axes.plot(ends, fit.intercept + fit.slope * ends, color=colour, lw=1.2)
-            which = "clean" if fit.range == "stable" else "overall"
-            key = f"{key}, {which} slope {fit.slope:z.2f}".removeprefix(", ")
+        for which, row in ("clean", start + 1), ("overall", start):
+            if len(lines) and np.isfinite(lines[row, 0]):
+                (slope, intercept), ends = lines[row, :2], np.log10(lines[row, 2:])
+                canvas.axes.plot(ends, intercept + slope * ends, color=colour, lw=1.2)
+                key = f"{key}, {which} slope {slope:z.2f}".removeprefix(", ")
+                break
         right = ensemble.share[curve.cut][kept] >= 0.5
         style: dict[str, Any] = {"marker": curve.marker, "ls": "", "color": colour, "ms": 4.5}
         canvas.axes.plot(across[~right], middle[~right], mfc="white", **style)
@@ -82,12 +89,12 @@ def _angles(canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame, x: str) -> I
         points = curves.scale.place(rows[x]), y.place(rows.angle)
         (marks,) = canvas.axes.plot(*points, "k+", ms=7, mew=0.8)
         canvas.explain(marks, f"the paper's Table {rows.table.iloc[0]}")
-    canvas.frame(symbol(x), curves.scale, "angle (radians)", y)
+    canvas.frame(axis_title(x), curves.scale, "angle (radians)", y)
     hollow = (ensemble.share[present] < 0.5).any()
     yield Drawn(
         f"angle_{x}",
-        f"Median angle against {symbol(x)} at tol {number(tol)}, with the middle 80% of draws "
-        + "shaded."
+        f"Median angle against {symbol(x)} at tol {number(tol)}, with bars over the middle 80% of "
+        + "draws."
         + (" Hollow marks: most draws have the wrong structure." if hollow else "")
         + curves.remark,
     )
@@ -108,7 +115,7 @@ def _chance_of_loss(canvas: Canvas, ensemble: Ensemble, x: str) -> Drawn:
         canvas.axes.plot(across[unseen], above[unseen], "v", mfc="white", **style)
         if curve.key:
             canvas.explain(line, curve.key)
-    canvas.frame(symbol(x), curves.scale, "chance of losing the structure", y)
+    canvas.frame(axis_title(x), curves.scale, "chance of losing the structure", y)
     return Drawn(
         "chance_of_loss",
         f"The share of {ensemble.seeds:,} draws that lose the structure, against {symbol(x)}. Bars "
@@ -125,7 +132,7 @@ def _recovery_curve(canvas: Canvas, ensemble: Ensemble, x: str) -> Drawn:
     canvas.axes.vlines(curves.x, *interval, color=curve.colour, lw=1, alpha=0.5)
     canvas.axes.plot(curves.x, share, "o" if curves.are_categories else "o-", color=curve.colour)
     y = linear_scale([0, 1], percent)
-    canvas.frame(symbol(x), curves.scale, "draws that keep the structure", y)
+    canvas.frame(axis_title(x), curves.scale, "draws that keep the structure", y)
     return Drawn("recovery", f"Recovery of the structure against {symbol(x)}, with 95% intervals.")
 
 
@@ -153,7 +160,7 @@ def _recovery_maps(canvas: Canvas, ensemble: Ensemble, varied: list[str]) -> Ite
         for level in 0, 0.25, 0.5, 0.75, 1:
             canvas.explain(Patch(color=colours(float(level))), percent(level))
         across, up = cell_scale(x, axes[x][columns]), cell_scale(y, axes[y][rows])
-        canvas.frame(symbol(x), across, symbol(y), up)
+        canvas.frame(axis_title(x), across, axis_title(y), up)
         position = np.unravel_index(k, [len(axes[other]) for other in others])
         fixed = place({other: axes[other][i] for other, i in zip(others, position, strict=True)})
         blank = " In blank cells every draw failed." if np.isnan(cells).any() else ""
@@ -169,7 +176,7 @@ def _breakdown(canvas: Canvas, ensemble: Ensemble) -> Iterator[Drawn]:
     table, shape = breakdown_table(ensemble), [len(values) for values in axes.values()]
     holds_at, lost_at = (table[end].to_numpy().reshape(shape) for end in ("holds_at", "lost_at"))
     present: Array = (holds_at > 0) & (lost_at > 0)
-    if len(np.unique(lost_at[present])) < 2:
+    if len(np.unique(lost_at[present])) < FEWEST_VALUES:  # the sentences and the map tell it
         return
     x = next(name for name in ("n", "tol", *axes) if len(axes[name]) > 1)
     curves = Curves(axes, x, present)
@@ -182,7 +189,7 @@ def _breakdown(canvas: Canvas, ensemble: Ensemble) -> Iterator[Drawn]:
         )
         if curve.key:
             canvas.explain(bars, curve.key)
-    canvas.frame(symbol(x), curves.scale, "breakdown δ*", y)
+    canvas.frame(axis_title(x), curves.scale, "breakdown δ*", y)
     yield Drawn(
         "breakdown",
         "Half the draws lose the structure at a δ, called δ*, somewhere in each bar: most keep it "
