@@ -52,7 +52,8 @@ class Watch:
         self._last_staffed = time.monotonic()
 
     def note_answer(self) -> None:
-        self._joined_since_answer = 0
+        """A batch has come back, or its worker has gone: there was one, however briefly."""
+        self._joined_since_answer, self._last_staffed = 0, time.monotonic()
 
     def look(self) -> None:
         now = time.monotonic()

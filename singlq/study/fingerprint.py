@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import threading
 from collections.abc import Collection
 from functools import cache
 from pathlib import Path
@@ -26,6 +27,8 @@ _MEASURING = ("singlq.compute.measuring", "singlq.compute.robustness")
 _REGISTRIES = ("singlq.core.methods", "singlq.compute.kernel")
 _REFERENCE_METHOD = "staircase"
 _NUMERICAL = ("singlq.core.", "singlq.families.")
+# In Python 3.11 two threads cannot parse at once, as a worker's first task and its check would.
+_PARSING = threading.Lock()
 
 
 def fingerprints() -> dict[str, str]:
@@ -57,7 +60,8 @@ def _digest_modules(pending: list[str], other_methods: Collection[str]) -> str:
 
 @cache
 def _read_module(name: str) -> tuple[str, list[str]]:
-    tree = ast.parse(_path_of(name).read_text(encoding="utf-8"))
+    with _PARSING:
+        tree = ast.parse(_path_of(name).read_text(encoding="utf-8"))
     imports = imported_names(tree, name.rpartition(".")[0])
     modules = [name for name in imports if name.startswith(_NUMERICAL) and _path_of(name).is_file()]
     return meaning(tree, with_messages=False), modules
