@@ -9,6 +9,7 @@ import subprocess
 import time
 
 import dask
+import distributed  # noqa: F401  (it adds its settings to Dask's)
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,11 +120,11 @@ def test_a_point_that_raises_is_isolated_reported_and_retried(tmp_path, schedule
     assert numbers_of(study).equals(undisturbed(tmp_path, scheduler, delta=delta))
 
 
-def test_a_killed_worker_costs_no_point(tmp_path, scheduler):
+def test_a_killed_worker_costs_no_point(tmp_path, scheduler, monkeypatch):
     study = write_troubled_study(tmp_path, "deadly_once")
     # The only worker comes back, however soon Dask would give it up.
-    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}):
-        assert do_stages(study, cores=1).tally.failed == 0
+    monkeypatch.setitem(dask.config.config["distributed"]["deploy"], "lost-worker-timeout", "1ms")
+    assert do_stages(study, cores=1).tally.failed == 0
     assert (tmp_path / "died").exists()
     assert numbers_of(study).equals(undisturbed(tmp_path, scheduler))
 
