@@ -23,7 +23,15 @@ from tests.support.commands import CHECKOUT, background, copy_checkout, lend_env
 from tests.support.servers import s3_server
 
 PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted(CHECKOUT.glob("docs/*.md")))]
-LONG_BENCHMARKS = ("accuracy", "batch_cost", "scale", "speed", "throughput", "walltime")
+LONG_BENCHMARKS = (
+    "accuracy",
+    "batch_cost",
+    "scale",
+    "speed",
+    "throughput",
+    "report_cost",
+    "walltime",
+)
 NOT_RUN_HERE = (
     "make test",  # .ci/run
     "make lint",  # .ci/run

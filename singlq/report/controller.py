@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
     stable: int
     pole: float  # the worst
     excess: float  # the worst
-    typical_excess: float  # the highest median
+    typical_excess: float  # the median
     weakest: str  # the parameters at which the loop fares worst
 
 
@@ -46,7 +46,8 @@ def outcomes(subject: Subject) -> list[Outcome]:
     for k, delta in enumerate(subject.axes["delta"]):
         if total := int(draws[..., k].sum()):
             unstable = (draws - stable)[..., k]
-            badness = unstable if unstable.any() else np.nan_to_num(worst[1][..., k], nan=-np.inf)
+            judged = np.nan_to_num(worst[1 if EXCESS in names else 0][..., k], nan=-np.inf)
+            badness = unstable if unstable.any() else judged
             position = (*np.unravel_index(badness.argmax(), badness.shape), k, 0)
             pole, excess, typical = (float(np.fmax.reduce(v[..., k], axis=None)) for v in worst)
             weakest = subject.place(position, without=("delta", "tol"))
@@ -64,7 +65,7 @@ def verdict(subject: Subject, found: list[Outcome]) -> Iterator[str]:
     for each in dict.fromkeys([*usual, *safe[-1:]]):
         cost = ""
         if each.delta and each.excess > 0:
-            cost = f" and costs at most {percent(rounded_up(each.excess))} more"
+            cost = f" and costs at most {_increase(each.excess)}"
             cost += bracketed(each.weakest and f"worst at {each.weakest}")
         elif each.delta and each.excess <= 0:
             cost = " and costs no more"
@@ -81,6 +82,12 @@ def verdict(subject: Subject, found: list[Outcome]) -> Iterator[str]:
         )
 
 
+def _increase(excess: float) -> str:
+    if excess < 9:
+        return f"{percent(rounded_up(excess))} more"
+    return f"{number(rounded_up(1 + excess))} times as much"
+
+
 def explain(subject: Subject, found: list[Outcome]) -> Iterator[str]:
     """Which controller this is, and how far the verdict goes."""
     yield (
@@ -88,11 +95,13 @@ def explain(subject: Subject, found: list[Outcome]) -> Iterator[str]:
         "round each draw. Stable means that every pole of that loop has a negative real part; the "
         "slowest pole is the one with the largest."
     )
+    if found[0].weakest:
+        yield "Each setting of the parameters has a controller of its own."
     if EXCESS in subject.measures:
         yield "The extra cost is over the unperturbed loop's, averaged over initial states."
     design = subject.facts.get("controller", {})
     if design.get("bandwidth"):
-        above = ""
+        above = ". That least cost is 0, so the extra cost is measured against a small one"
         if design["least_cost"] > 1e-9 * design["cost"]:
             above = f", at {percent(design['cost'] / design['least_cost'] - 1)} more than the least"
         yield (
@@ -119,7 +128,7 @@ def outcome_table(subject: Subject, found: list[Outcome]) -> Table:
         "extra cost, worst": [extra(rounded_up(each.excess)) for each in found],
     }
     if found[0].weakest:
-        columns["extra cost, highest median"] = columns.pop("extra cost, median")
+        del columns["extra cost, median"]  # it differs with the parameters; the figures have it
         columns["worst at"] = [each.weakest if each.delta else "" for each in found]
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from singlq.analysis.fits import CURVED
+from singlq.analysis.fits import CURVED, STABLE_SHARE
 from singlq.analysis.recovery import MANY_SEEDS, SAFE_SHARE
 from singlq.core.matrices import Array
 from singlq.report.merging import merged, some_of
@@ -18,6 +18,7 @@ from singlq.report.wording import bracketed, listed, number, rounded_up, span, s
 
 MAX_GROUPS = 40
 MOST_BRACKETS = 3
+FAR_ABOVE = 1000
 _MOSTLY = f"The structure was kept in {SAFE_SHARE:.0%} of draws or more"
 # A note of the fits, in which no value above the rounding floor had the right structure.
 _ONLY_ROUNDING = r", 0 of .* at the rounding floor(?:, \d+ of the wrong structure)?\)"
@@ -62,7 +63,8 @@ def findings(subjects: Sequence[Subject]) -> dict[str, list[str]]:
     """Sentences under a title for each sweep, family and method; methods that agree share one."""
     methods = defaultdict(list)
     for subject in subjects[:MAX_GROUPS]:
-        slopes = dict.fromkeys(slope_findings(subject.tables["fits"]))
+        is_ever_kept = (subject.tables["recovery"].share >= STABLE_SHARE).any()
+        slopes = dict.fromkeys(slope_findings(subject.tables["fits"]) if is_ever_kept else ())
         sentences = (*_recovery(subject), *slopes)
         methods[subject.sweep, subject.family, sentences].append(subject.method)
     return {
@@ -87,7 +89,12 @@ def advice(subjects: Sequence[Subject]) -> list[str]:
         return [f"{_MOSTLY} {found}."] if np.isfinite(ratio).any() else []
     enough = ratio[np.isfinite(ratio) & (ratio > 1.001 * ratio[is_safe == 0].max())]
     if not enough.size:
-        return ["The structure was lost even where tol was largest beside δ; see the cases below."]
+        if ratio[is_safe == 0].max() < FAR_ABOVE:
+            return ["No tol that was tried was safely above these errors. Try larger ones."]
+        return [
+            "Some tol lost the structure although it was far above δ, so a larger one is not "
+            "always safer. Choose it case by case."
+        ]
     times = number(rounded_up(enough.min()), ",.6g")
     return [
         f"{_MOSTLY} wherever tol was at least {times} times δ. For problems like these, keep tol "
@@ -102,7 +109,7 @@ def slope_findings(fits: pd.DataFrame) -> Iterator[str]:
             # The line that came nearest to a fit has the reason that holds for all.
             note = rows.note[rows.note.str.extract(r"(\d+) of")[0].astype(int).idxmax()]
             if rows.note.str.contains(_ONLY_ROUNDING).all():
-                yield "While the structure is kept, the angle stays at the level of rounding."
+                yield "Where nearly all draws keep the structure, the angle is only rounding."
             elif not note.endswith("(1 failed or at δ = 0)"):  # else the grid is merely short
                 yield f"The angle has no slope against {symbol(x)}: {readable_note(note)}."
             continue
@@ -153,7 +160,7 @@ def bracket(holds_at: float, lost_at: float) -> str:
     if np.isnan(lost_at):
         return "" if np.isnan(holds_at) else f"above {number(holds_at)}"
     if np.isnan(holds_at):
-        return f"below {number(lost_at)}"
+        return f"below {number(lost_at)}" if lost_at else "wrong with no errors"
     return f"between {number(holds_at)} and {number(lost_at)}"
 
 
@@ -170,24 +177,31 @@ def _brackets(subject: Subject, share: Array) -> Iterator[str]:
         return
     axes = {name: values for name, values in subject.axes.items() if name != "delta"}
     positions = np.ndindex(*map(len, axes.values()))
-    measured = rows.dropna(subset=["holds_at", "lost_at"], how="all").index
-    cases = [
-        (lost_at if lost_at >= 0 else np.inf, position, (bracket(holds_at, lost_at),))
-        for position, index, holds_at, lost_at in zip(
-            positions, rows.index, rows.holds_at, rows.lost_at, strict=True
-        )
-        if index in measured
-    ]
-    groups = merged(axes, (case[1:] for case in sorted(cases)))
-    parts = [
-        said + bracketed(", ".join(f"{name} = {values}" for name, values in where.items()))
-        for where, (said,) in groups
-    ]
-    if len(parts) > MOST_BRACKETS:
-        parts = [f"at worst {parts[0]}", f"at best {parts[-1]}"]
+    lost, wrong, held = [], [], []
+    for position, holds_at, lost_at in zip(positions, rows.holds_at, rows.lost_at, strict=True):
+        if holds_at < lost_at:
+            lost.append((lost_at, position, bracket(holds_at, lost_at)))
+        elif lost_at >= 0:
+            wrong.append((lost_at, position, f"at δ = {number(lost_at)}"))
+        elif holds_at >= 0:
+            held.append((holds_at, position, f"up to δ = {number(holds_at)}"))
     tols = subject.axes["tol"]
-    start = "Half" if tols[1:] else f"With tol = {number(tols[0])}, half"
-    yield f"{start} the draws lose the structure at a δ {listed(parts)}."
+    opening = "" if tols[1:] else f"With tol = {number(tols[0])}, "
+    for start, cases in (
+        ("most draws have the wrong structure already", wrong),
+        ("half the draws lose the structure at a δ", lost),
+        ("most draws keep the structure", held),
+    ):
+        groups = merged(axes, ((position, (said,)) for _, position, said in sorted(cases)))
+        parts = [
+            said + bracketed("; ".join(f"{name} = {values}" for name, values in where.items()))
+            for where, (said,) in groups
+        ]
+        if len(parts) > MOST_BRACKETS:
+            parts = [f"{parts[0]} at worst", f"{parts[-1]} at best, among other cases"]
+        if parts:
+            sentence, opening = f"{opening}{start} {listed(parts)}.", ""
+            yield sentence[0].upper() + sentence[1:]
 
 
 def _last_good(subject: Subject, is_good: Array) -> tuple[int, Array] | None:

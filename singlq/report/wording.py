@@ -18,7 +18,10 @@ def symbol(axis: str) -> str:
 def number(value: float, style: str = ".3g") -> str:
     if math.isnan(value):
         return ""
-    return re.sub(r"e\+?(-?)0*", r"e\1", format(value + 0, style)).replace("inf", "∞")
+    text = format(value + 0, style)
+    if style.endswith("g") and re.search(r"e\+0[0-5]$", text):
+        text = f"{float(text):.0f}"  # 1650, and not 1.65e3
+    return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("inf", "∞")
 
 
 def rounded_up(value: float, digits: int = 2) -> float:

@@ -57,6 +57,14 @@ def test_a_plants_report_opens_with_the_plant_and_then_the_answer(tmp_path):
     assert figures == {"slowest_pole+delta", "cost_excess+delta", "angle_delta"}
 
 
+@pytest.mark.parametrize("measure", ["slowest_pole", "cost_excess"])
+def test_the_worst_parameters_are_named(tmp_path, measure):
+    sign = -1 if measure == "slowest_pole" else 1
+    measures = {measure: lambda mass, delta, **_: sign * delta + 0.01 * delta * (mass == 2)}
+    text, _ = report(tmp_path, parameters={"mass": [1, 2, 5]}, measures=measures, delta=[0.1])
+    assert re.search(r"worst at 0\.1 24 of 24 \S+ mass = 2 ", text)
+
+
 def test_equal_rows_are_one_and_a_map_of_one_colour_is_a_sentence(tmp_path):
     text, figures = report(tmp_path, delta=[1e-9, 1e-7, 1e-5], tol=[1e-12, 1e-8, 1e-6, 1e-4])
     assert "95% interval 1e-12 to 0.0001 all points and clean 1.000 1.000 Median" in text
@@ -76,7 +84,8 @@ def test_the_breakdown_is_given_as_its_bracket(tmp_path):
     ("right", "said"),
     [
         (lambda delta, tol, **_: tol > 50 * delta, "wherever tol was at least 100 times δ"),
-        (lambda tol, **_: tol < 1e-5, "lost even where tol was largest"),
+        (lambda tol, **_: tol < 1e-5, "a larger one is not always safer"),
+        (lambda tol, **_: tol < 1e-5, "wrong structure already at δ = 1e-8 (tol = 0.0001). Most"),
     ],
 )
 def test_the_advice_on_tol_holds_at_every_point(tmp_path, right, said):

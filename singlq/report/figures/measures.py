@@ -80,7 +80,8 @@ def _measure(
 def _scale_of(name: str, values: Array) -> Scale:
     finite = values[np.isfinite(values)]
     if name == POLE:
-        return linear_scale([*finite, 0])
+        is_wide = np.abs(finite).max() > 20 * np.median(np.abs(finite))
+        return signed_log_scale([*finite, 0], number) if is_wide else linear_scale([*finite, 0])
     if name == EXCESS:
         is_wide = np.abs(finite).max() > 0.5
         return signed_log_scale(finite, percent) if is_wide else linear_scale(finite, percent)

@@ -26,7 +26,7 @@ _MAP_NAMES = ("recovery", "recovery_largest_n")
 def draw_angles(canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame) -> Iterator[Drawn]:
     """Nothing is drawn where the angle is only rounding, or only that of a wrong structure."""
     axes = ensemble.axes
-    is_moved = (ensemble.median >= ABOVE_FLOOR * rounding_floor(ensemble)) & (ensemble.share > 0)
+    is_moved = (ensemble.median >= ABOVE_FLOOR * rounding_floor(ensemble)) & (ensemble.share >= 0.5)
     if not is_moved[..., axes["delta"] > 0, :].any():
         return
     has_curves = np.count_nonzero(axes["delta"]) > 1
