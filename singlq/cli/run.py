@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Annotated
 
 import typer
@@ -24,6 +25,9 @@ def run(
     ] = None,
 ) -> None:
     """Run a study, or go on with it: only missing points are computed."""
+    # Most new objects are the libraries' own and stay, so collecting often wastes half a second.
+    gc.set_threshold(50_000)
+
     from singlq.study.load import load_study
 
     loaded = load_study(study, output, scheduler)

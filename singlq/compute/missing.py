@@ -75,10 +75,13 @@ def compute_missing(sweep: Sweep, cache: Cache, workers: Workers, cores: int) ->
         return Tally(cached=cached, seconds=time.monotonic() - started)
 
     ledger = Ledger(backlog, cache)
-    with ProgressDisplay(sweep.name, backlog.total, cached) as display:
+    measures = sum(column.unfinished for column in backlog.columns) - backlog.missing
+    with ProgressDisplay(sweep.name, backlog.total, cached, measures) as display:
 
         def report(threads: int) -> None:
-            display.show(ledger.computed, ledger.failed, backlog.seconds_left, threads)
+            display.show(
+                ledger.computed, ledger.failed, backlog.seconds_left, threads, ledger.measured
+            )
 
         try:
             workers.compute(ledger, cores, report)

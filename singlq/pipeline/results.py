@@ -49,6 +49,7 @@ class Results(Mapping[str, "xr.Dataset"]):
 
         self.folder = files.folder.absolute()
         self.report = files.page.absolute()
+        self._files = files  # as they were named, which is shorter to show
         self._datasets = {path.stem: opened(path.absolute()) for path in datasets}
         if sum(each["status"].size for each in self.values()) <= MOST_POINTS_IN_MEMORY:
             for path in datasets:
@@ -89,7 +90,9 @@ class Results(Mapping[str, "xr.Dataset"]):
         sweeps = [f"  [{name!r}]: {points} points; {axes}" for name, points, axes in self._rows()]
         warned = [f"Warning: {caution}" for caution in self.cautions]
         tables = f"Tables: {', '.join(self._tables)}."
-        return "\n".join([f"Results in {self.folder}", *sweeps, *warned, *self._findings, tables])
+        return "\n".join(
+            [f"Results in {self._files.folder}", *sweeps, *warned, *self._findings, tables]
+        )
 
     def _repr_html_(self) -> str:
         def element(tag: str, text: str, style: str = "") -> str:
@@ -107,7 +110,9 @@ class Results(Mapping[str, "xr.Dataset"]):
                 f"<table>{table}</table>",
                 *(element("p", caution, warning) for caution in self.cautions),
                 element("p", "\n".join(self._findings), "white-space: pre-wrap"),
-                element("p", f"Tables: {', '.join(self._tables)}. The report is {self.report}"),
+                element(
+                    "p", f"Tables: {', '.join(self._tables)}. The report is {self._files.page}"
+                ),
             ]
         )
 
