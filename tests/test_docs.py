@@ -27,6 +27,7 @@ LONG_BENCHMARKS = (
     "accuracy",
     "batch_cost",
     "scale",
+    "small_study",
     "speed",
     "throughput",
     "report_cost",

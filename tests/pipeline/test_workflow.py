@@ -7,6 +7,7 @@ from textwrap import dedent
 
 import pandas as pd
 
+from singlq.pipeline import tables
 from tests.support.commands import CHECKOUT, copy_checkout, edit, run
 from tests.support.studies import (
     SMALL,
@@ -20,7 +21,8 @@ from tests.support.studies import (
 )
 
 TINY = {"family": "nilpotent", "method": ["paper", "staircase"], "n": 3, "delta": 1e-9, "seeds": 2}
-TABLES = {"fit_slopes", "count_recovery", "sum_up_measures", "compare_with_paper"}
+TABLES = {stage.__name__ for stage in tables.STAGES}
+SWEEPS = {"resolve_sweep", "compute_points", "build_dataset"}
 PRESENT = {"draw_figures", "write_report"}
 
 
@@ -128,7 +130,8 @@ def test_a_table_as_the_target_follows_an_edit_to_the_seeds(tmp_path):
 
 def test_only_what_is_stale_is_made_again(tmp_path):
     study = write_study(tmp_path, sweeps={"a": TINY, "b": TINY | {"n": 4}})
-    assert len(run_workflow(study)) == 12  # each has a log
+    own = {f"{rule}-{sweep}" for rule in SWEEPS for sweep in "ab"}
+    assert run_workflow(study) == {"resolve_study"} | own | TABLES | PRESENT  # each has a log
     assert "4 computed" in (results_of(study) / "logs" / "compute_points-b.log").read_text()
     assert run_workflow(study) == set()
 
