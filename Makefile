@@ -1,14 +1,19 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: study test lint schema record
+.PHONY: study test test-lowest lint schema record
 
 study: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
 
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# The tests again, with each dependency at its lower bound. TESTS may name some of them.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest $(or $(TESTS),--numprocesses 2 --dist worksteal)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check
@@ -33,3 +38,10 @@ $(BIN)/python:
 .venv/installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[test]'
 	touch $@ .venv/installed
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	sed -n '/^dependencies = /,/^test = /p' pyproject.toml | grep -o '"[A-Za-z0-9_-]*>=[0-9.]*' \
+	| sed 's/"//; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/bounds.txt --editable '.[test]'
+	touch $@
