@@ -97,7 +97,8 @@ class Results(Mapping[str, "xr.Dataset"]):
     def _repr_html_(self) -> str:
         def element(tag: str, text: str, style: str = "") -> str:
             # The class keeps a notebook from reading a pair of dollar signs as mathematics.
-            looks = f'class="tex2jax_ignore mathjax_ignore" style="text-align: left; padding-right: 1em; {style}"'
+            looks = f'style="text-align: left; padding-right: 1em; {style}"'
+            looks += ' class="tex2jax_ignore mathjax_ignore"'
             return f"<{tag} {looks}>{escape(text)}</{tag}>"
 
         rows = [[element("th", title) for title in ("Sweep", "Points", "Axes")]]

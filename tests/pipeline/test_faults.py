@@ -46,22 +46,27 @@ def test_twenty_kills_end_in_the_undisturbed_dataset(tmp_path, scheduler):
     command = ("singlq", "run", study, "--cores", "2")
     plain = ("snakemake", "--snakefile", CHECKOUT / "Snakefile", "-c2", "--configfile", study)
     moments = random.Random(0)
+    later = ["build_dataset-a", "fit_slopes", "count_recovery", "compare_with_paper"]
+    later += ["draw_figures", "write_report"]
     for kill in range(20):
         # Kills fall in turn on the start, on the computing and, once that is done, on what follows.
         if kill == 14:
             (tmp_path / "hurry").touch()
             do_stages(study, scheduler, last="points")
         (tmp_path / "started").unlink(missing_ok=True)
-        (results_of(study) / "report.html").unlink(missing_ok=True)
         with background(*(command if kill % 3 else plain), cwd=tmp_path) as process:
-            if kill < 14 and kill % 2:
+            if kill >= 14:
+                wait_until((results_of(study) / "logs" / f"{later[kill - 14]}.log").exists, "a job")
+            elif kill % 2:
                 wait_until((tmp_path / "started").exists, "the first point")
-            time.sleep(moments.uniform(0, 4) if kill < 14 else moments.uniform(1.5, 4))
+            time.sleep(moments.uniform(0, 4 if kill < 14 else 0.1))
             process.kill()
             wait_until(lambda: not group_of(process), "the workers to end", 30)
         assert "error" not in process.log.read_text().lower()
     run(*command, cwd=tmp_path)
     assert numbers_of(study).equals(undisturbed(tmp_path, scheduler, seeds=300))
+    assert pd.read_csv(results_of(study) / "recovery.csv").seeds.tolist() == [300, 300]
+    assert "</html>" in (results_of(study) / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

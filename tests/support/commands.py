@@ -15,7 +15,9 @@ BIN = Path(sys.executable).parent
 
 
 def environment(**more):
-    return os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | more
+    path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+    # Compiling the package anew would cost each process half a second.
+    return os.environ | {"PATH": path, "PYTHONDONTWRITEBYTECODE": ""} | more
 
 
 def run(*command, cwd, env=None, code=0):
