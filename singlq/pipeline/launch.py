@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from pathlib import Path
 
 from singlq.pipeline.present import where_to_look
 from singlq.pipeline.run import Run
@@ -28,7 +29,7 @@ def launch(run: Run, cores: int | None) -> None:
             workflow = api.workflow(
                 settings.ResourceSettings(cores=cores or available_cpu_count()),
                 settings.ConfigSettings(config={"run": run}),
-                snakefile=SNAKEFILE,
+                snakefile=Path(SNAKEFILE),
             )
             workflow.dag(settings.DAGSettings(force_incomplete=True)).execute_workflow(
                 execution_settings=settings.ExecutionSettings(lock=False, use_threads=True),
