@@ -10,9 +10,10 @@ import numpy as np
 
 from singlq.compute.batch import Batch
 from singlq.compute.blame import failure_status
-from singlq.compute.robustness import measure_loops
+from singlq.compute.robustness import UNRELIABLE, measure_loops
 from singlq.core.methods import METHODS
 from singlq.errors import InputError
+from singlq.families.doubts import caught_doubts
 from singlq.families.draws import USERS_ERRORS, Draws
 from singlq.families.family import Family
 from singlq.families.function import UserFunction
@@ -30,7 +31,8 @@ def measure_batch(
     `told` has the coordinates that a batch lacks: the family's label, and the parameters.
     """
     if measure.function:
-        return _by_function(measure.function, family, batch, told, deadline)
+        with caught_doubts() as doubts:
+            return _by_function(measure.function, family, batch, told, deadline, doubts)
     return _built_in(measure.name, family, batch, deadline)
 
 
@@ -58,7 +60,12 @@ def _built_in(name: str, family: Family, batch: Batch, deadline: float) -> Point
 
 
 def _by_function(
-    function: UserFunction, family: Family, batch: Batch, told: dict[str, Any], deadline: float
+    function: UserFunction,
+    family: Family,
+    batch: Batch,
+    told: dict[str, Any],
+    deadline: float,
+    doubts: list[str],
 ) -> Points:
     points = Points.unmeasured(batch.coordinates, OK, MEASURE_COLUMNS)
     wanted = function.arguments.named
@@ -85,8 +92,11 @@ def _by_function(
             if "structure" in wanted:
                 offered["structure"] = METHODS[method](offered["problem"], tol)
             arguments = {name: offered[name] for name in wanted if name in offered}
+            doubts.clear()
             value = _as_number(function.load()(**arguments, **fixed), function.name)
             points.table[len(COORDINATES) :, index] = value, time.perf_counter() - last
+            if doubts:
+                points.status[index] = f"{UNRELIABLE}{doubts[0]}"
         except USERS_ERRORS as error:
             points.status[index] = failure_status(error)
         if (last := time.perf_counter()) > deadline:

@@ -16,6 +16,7 @@ from singlq.families.draws import USERS_ERRORS, Draws
 from singlq.families.nominal import nominal_controller
 from singlq.store.points import OK
 
+UNRELIABLE = "unreliable: "  # starts the status of a value that is kept, but is in doubt
 _NO_COST = "failed: the nominal controller costs nothing, or less, so an excess has no scale"
 _UNSETTLED = "failed: the loop is too near instability for its cost to be computed"
 
@@ -72,7 +73,7 @@ class _Designs:
             return -1, _NO_COST
         matrices = {name: dense(matrix) for name, matrix in problem.matrices.items()}
         self._found.append(matrices | {"K": gains.K, "X": gains.achieved})
-        return len(self._found) - 1, f"unreliable: {gains.doubt}" if gains.doubt else OK
+        return len(self._found) - 1, UNRELIABLE + gains.doubt if gains.doubt else OK
 
 
 def _measured(

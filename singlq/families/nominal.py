@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-import warnings
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from singlq.core.control.lqr import Controller, lqr
 from singlq.core.matrices import dense
 from singlq.core.problem import Problem
-from singlq.errors import SinglqError, UnreliableWarning
+from singlq.errors import SinglqError
+from singlq.families.doubts import caught_doubts
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,7 @@ def nominal_controller(problem: Problem) -> Controller | SinglqError:
 
 @lru_cache(maxsize=4)
 def _design(keyed: _Keyed) -> Controller | SinglqError:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UnreliableWarning)
+    with caught_doubts():
         try:
             return lqr(keyed.problem)
         except SinglqError as error:

@@ -1,13 +1,11 @@
 """A sweep over two parameters with a measure, written as in a notebook, on real workers."""
 
-import json
 import sys
 
 import numpy as np
 
-import singlq
 from singlq.store.dataset import open_dataset
-from tests.support.commands import run
+from tests.support.commands import CHECKOUT, run
 from tests.support.studies import do_stages
 
 CELL = """\
@@ -43,14 +41,18 @@ def check_closed_form(found, weights):
 
 
 def test_on_local_workers_and_in_a_new_process(tmp_path):
-    script = CELL + "singlq.run(study, cores=1)"
-    counts = []
-    for hash_seed, above in ("1", ""), ("2", "# The same cell, further down.\n\n"):
-        run(sys.executable, "-c", above + script, cwd=tmp_path, env={"PYTHONHASHSEED": hash_seed})
-        tally = json.loads((tmp_path / "results" / "lags" / "run.json").read_text())
-        counts.append((tally["computed"], tally["measured"]))
-    assert counts == [(6, 12), (0, 0)]
-    check_closed_form(singlq.open_results(tmp_path / "results" / "lags")["a"], [0.25, 4])
+    """The second process has the cell further down, and orders its sets differently."""
+    script = f"""{CELL}
+from tests.support.studies import do_stages
+tally = do_stages(study).tally
+print("counts", tally.computed, tally.measured)
+"""
+    for hash_seed, above, counts in ("1", "", "6 12"), ("2", "\n\n", "0 0"):
+        env = {"PYTHONHASHSEED": hash_seed, "PYTHONPATH": str(CHECKOUT)}
+        assert f"counts {counts}" in run(
+            sys.executable, "-c", above + script, cwd=tmp_path, env=env
+        )
+    check_closed_form(open_dataset(tmp_path / "results" / "lags" / "a.zarr"), [0.25, 4])
 
 
 def test_on_a_separate_cluster_and_after_redefinitions(tmp_path, scheduler):

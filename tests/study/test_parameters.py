@@ -94,6 +94,17 @@ def test_a_measure_that_fails_gives_a_reason_and_spoils_nothing_else(tmp_path):
     assert (ledger.failed, len(ledger.measure_failures)) == (0, 4)
 
 
+def test_a_measure_keeps_the_doubts_of_what_it_calls(tmp_path):
+    def codim_of(pole):
+        B = [[1, 1], [1, 1 + pole]]
+        return singlq.solve(Problem([[0, 1], [0, 0]], B, np.eye(2))).codim
+
+    found, _ = run_here(lag_study(tmp_path, {"pole": [2e-13, 1], "weight": "x"}, [codim_of]))
+    doubtful, sound = found.codim_of_status.values.ravel()
+    assert doubtful.startswith("unreliable: ") and sound == "ok"
+    assert found.codim_of.notnull().all()
+
+
 @pytest.mark.parametrize(
     "plant",
     [
