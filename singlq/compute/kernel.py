@@ -166,15 +166,20 @@ class _Part:
     def _compare(self, places: Array, found: Iterable[Solved]) -> None:
         for solved in found:
             own, normals = places[solved.members], solved.normals()
-            self.values[1:3, own] = np.array(_steps_and_codim(solved.codims))[:, None]
-            self.values[5, own] = solved.margin
+            steps, codim = _steps_and_codim(solved.codims)
+            self._write(own, steps=steps, codim=codim, margin=solved.margin)
             for index, pick in groups(self.references.index[self.owner[own]]):
                 reference, these = self.references.found[index], take(own, pick)
                 assert isinstance(reference, _Reference)
                 members = self.references.member[self.owner[these]]
-                self.values[0, these] = reference.angles_to(take(normals, pick), members)
-                self.values[3:5, these] = np.array(_steps_and_codim(reference.codims))[:, None]
-                self.values[6, these] = reference.margin[members]
+                steps, codim = _steps_and_codim(reference.codims)
+                self._write(these, exact_steps=steps, exact_codim=codim)
+                self._write(these, reference_margin=reference.margin[members])
+                self._write(these, angle=reference.angles_to(take(normals, pick), members))
+
+    def _write(self, places: Array, **measures: Array | int) -> None:
+        for name, values in measures.items():
+            self.values[MEASURES.index(name), places] = values
 
 
 def _steps_and_codim(codims: tuple[int, ...]) -> tuple[int, int]:

@@ -13,14 +13,17 @@ from singlq.core.problem import Problem
 from singlq.core.stacks import (
     Pick,
     Stack,
+    bounded_values,
     groups,
     product,
+    put,
     singular,
     stack_of_one,
     take,
     take_all,
     transposed,
     weights,
+    where,
 )
 from singlq.core.structure import RELIABLE_MARGIN, Structure
 
@@ -101,7 +104,13 @@ class Recursion:
 
     def _decide(self, block: Array) -> Iterator[tuple[Recursion, Array | None]]:
         n, codim, tol = self.matrices["B"].shape[1], self.phi.rows.shape[1], self.phi.tol
-        U, values, _ = singular(block[:, :, 2 * n :])
+        rho = block[:, :, 2 * n :]
+        values, close, _ = bounded_values(rho, tol, self.margin)
+        # The pseudocode may go on from a ρ of full rank, and then takes no row of U.
+        U = np.empty((len(rho), rho.shape[1], rho.shape[1]))
+        if close.any():
+            left, exact, _ = singular(take(rho, where(close)))
+            U, values = put(U, where(close), left), put(values, where(close), exact)
         margin = np.minimum(self.phi.margin, clearance(values, tol))
         self.closest = np.where(margin < self.margin, len(self.codims) + 1, self.closest)
         self.margin = np.minimum(self.margin, margin)

@@ -22,6 +22,8 @@ Pick: TypeAlias = Array | None
 
 # A larger stack spreads the cost of Python further, but falls out of the processor's cache.
 STACK_ENTRIES = 1_200_000
+# Above this, a margin may be given as a bound, too low by at most the root of the number of rows.
+AMPLE_MARGIN = 1e3
 # Above this many rows, a call of LAPACK for each member is quicker than a pass for each row.
 _MOST_ROWS_TOGETHER = 20
 
@@ -147,9 +149,23 @@ def quick_whitener(rows: Array) -> tuple[Array, Array]:
 
 
 def gram_of(rows: Array) -> Array:
-    if rows.shape[1] > _MOST_ROWS_TOGETHER:
-        return np.asarray(rows @ rows.mT)
-    return np.asarray(rows @ rows.mT.copy())  # the symmetric routine is slow to start
+    return np.asarray(rows @ rows.mT)
+
+
+def bounded_values(block: Array, threshold: Array, margin: Array) -> tuple[Array, Array, Array]:
+    """Stand-ins for the singular values of wide blocks, and the members that need the real ones.
+
+    An SVD is most of the cost of a small block. A Cholesky factor often shows that all its values
+    clear `threshold` by more than the `margin` so far, or amply, and then a bound on the least will
+    do. The last result is the whitener of those members.
+    """
+    count, height, width = block.shape
+    if not 1 < height <= width:
+        return np.empty((len(block), 0)), np.ones(count, dtype=bool), block[:, :0]
+    whitener, is_accurate = quick_whitener(contiguous(block))
+    bound = 1 / norm_bound(whitener)
+    is_clear = is_accurate & (bound > threshold * np.clip(margin, 1, AMPLE_MARGIN))
+    return bound[:, None].repeat(height, axis=1), ~is_clear, whitener
 
 
 def singular(block: Array) -> tuple[Array, Array, Array]:

@@ -31,9 +31,8 @@ class Draws:
         if isinstance(family, Builtin):
             self._together = family.instances(n, seeds.tolist(), noise)
             self._instances = [partial(one_problem, self._together, i) for i in range(len(seeds))]
-            self.stack_size = stack_size(
-                *self._together(np.arange(0), np.empty((0, 1, 1)))["B"].shape[1:]
-            )
+            no_members = self._together(np.arange(0), np.empty((0, 1, 1)))
+            self.stack_size = stack_size(n, no_members["B"].shape[2])
             return
         for seed in seeds.tolist():
             try:

@@ -13,9 +13,19 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from singlq.core.matrices import EPS, Array, largest_entries, maxima, norm_bound
-from singlq.core.stacks import Pick, gram_of, groups, inverse_factor, put, singular, take, where
+from singlq.core.stacks import (
+    AMPLE_MARGIN,
+    Pick,
+    gram_of,
+    groups,
+    inverse_factor,
+    put,
+    singular,
+    take,
+    where,
+)
 from singlq.core.staircase.layers import SIGNAL_TO_NOISE
-from singlq.core.staircase.system import AMPLE_MARGIN, Operator, Stairs, System
+from singlq.core.staircase.system import Operator, Stairs, System
 from singlq.core.structure import RELIABLE_MARGIN
 
 _UNCLEAR = -1

@@ -16,8 +16,6 @@ from scipy import sparse
 from singlq.core.matrices import Array, Matrix, norm_bound
 from singlq.core.stacks import Pick, Stack, contiguous, size_of, take, take_all, transposed
 
-# Above this, a margin may be given as a bound, too low by at most the root of the number of rows.
-AMPLE_MARGIN = 1e3
 # Up to this many states, one product with [[A, 0], [Q, −Aᵀ]] is quicker than three with its parts.
 _MOST_STATES_JOINED = 24
 

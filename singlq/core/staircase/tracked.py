@@ -11,11 +11,11 @@ from scipy import linalg
 from singlq.core.matrices import EPS, Array, column_norms, maxima, norm_bound, row_norms
 from singlq.core.stacks import (
     Pick,
+    bounded_values,
     contiguous,
     groups,
     left_singular,
     put,
-    quick_whitener,
     singular,
     take,
     where,
@@ -28,7 +28,7 @@ from singlq.core.staircase.layers import (
     magnitude,
 )
 from singlq.core.staircase.span import Span
-from singlq.core.staircase.system import AMPLE_MARGIN, Stairs, System
+from singlq.core.staircase.system import Stairs, System
 
 # Once errors are this large, a block that looks like noise could hide a real value.
 BLIND_ERROR = 1e-7
@@ -104,7 +104,7 @@ class _Climb:
             return
         error = entry_errors(u)
         block, columns = _whitened(u[:, 0], error) if self._tol is None else (u[:, 0], None)
-        _, values, close = self._bound_values(block, error)
+        values, close, _ = self._bounded_values(block, error)
         left, right = np.empty((2, len(block), 0, 0))
         if close.any():
             left, exact, right = singular(take(block, where(close)))
@@ -170,7 +170,7 @@ class _Climb:
 
     def _whiten(self, block: Array, error: Array) -> tuple[Array, Array]:
         """Weights that make orthonormal rows of a block, best first, and its singular values."""
-        weights, values, close = self._bound_values(block, error)
+        values, close, weights = self._bounded_values(block, error)
         if close.any():
             pick = where(close)
             left, exact = left_singular(take(block, pick))
@@ -178,18 +178,11 @@ class _Climb:
             values = put(values, pick, exact)
         return weights, values
 
-    def _bound_values(self, block: Array, error: Array) -> tuple[Array, Array, Array]:
-        """An SVD is most of the cost of a small block, and a Cholesky factor often shows that it
-        has full rank with margin to spare. This gives its inverse, a bound that stands in for the
-        singular values, and the members that it does not settle."""
-        count, height, width = block.shape
-        if self._tol is None or not 1 < height <= width:
-            return block[:, :0], block[:, 0, :0], np.ones(count, dtype=bool)
-        whitener, is_accurate = quick_whitener(take(block, None))
-        bound = 1 / norm_bound(whitener)
-        margin = bound / np.maximum(self._tol, SIGNAL_TO_NOISE * norm_bound(error))
-        is_clear = is_accurate & (margin > np.clip(self._margin, 1, AMPLE_MARGIN))
-        return whitener, bound[:, None].repeat(height, axis=1), ~is_clear
+    def _bounded_values(self, block: Array, error: Array) -> tuple[Array, Array, Array]:
+        if self._tol is None:
+            return np.empty((len(block), 0)), np.ones(len(block), dtype=bool), block[:, :0]
+        threshold = np.maximum(self._tol, SIGNAL_TO_NOISE * norm_bound(error))
+        return bounded_values(block, threshold, self._margin)
 
     def _look_closer(self, given: Array, z: Array, error: Array, rank: int) -> None:
         """Rows that differ only in tiny but accurate entries cannot be made orthonormal."""
