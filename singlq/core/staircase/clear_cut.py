@@ -29,6 +29,8 @@ from singlq.core.staircase.system import Operator, Stairs, System
 from singlq.core.structure import RELIABLE_MARGIN
 
 _UNCLEAR = -1
+# The two passes drop the same rows only up to the square of their size, which must not show.
+_LARGEST_TURNED_TOL = 1e-5
 
 
 class _Plain:
@@ -74,6 +76,7 @@ def clear_cut_pass(system: System, tol: Array | None) -> Iterator[Stairs]:
 def _are_large_but_dependent(u: Array, tol: Array) -> Array:
     """Such rows, as of a singular R that is not diagonal, are turned to show their rank."""
     found = (maxima(np.abs(u)) > tol[:, None]).all(axis=1) & (u.shape[1] > 1)
+    found &= tol <= _LARGEST_TURNED_TOL
     if found.any():
         found[found] = np.isnan(_whitener(u[found])[1])
     return np.asarray(found)
