@@ -52,6 +52,9 @@ def weights(stack: Stack) -> Stack:
     if "C" not in stack:
         return stack
     C, D = stack["C"], stack["D"]
+    # A few rows are stored dense, though they may pick out a few of very many states.
+    if C.ndim == 3 and C.shape[2] >= SPARSE_SIZE and np.count_nonzero(C) <= C.size // 20:
+        C = sparse.csr_array(C[0])
     cost = {"Q": product(transposed(C), C), "N": product(D.mT, C).mT, "R": D.mT @ D}
     return {"A": stack["A"], "B": stack["B"]} | cost
 

@@ -1,10 +1,13 @@
+import tracemalloc
+
 import numpy as np
 import pytest
+from scipy import sparse
 
 from singlq import Problem, UnreliableWarning, solve
 from singlq.core.paper import solve_paper
 from singlq.families.builtin import BUILTIN_FAMILIES
-from tests.oracles.problems import integer_problem, rotated
+from tests.oracles.problems import integer_problem, rotated, sparse_rod
 from tests.oracles.pseudocode import pseudocode
 
 
@@ -36,6 +39,17 @@ def test_its_smallest_wrong_answer_is_flagged():
         found = solve(problem, "paper")
     assert (found.steps, found.codim, found.reliable) == (2, 3, False)
     assert solve(problem).codims == solve(problem, "exact").codims == (2, 3, 4)
+
+
+def test_a_sparse_output_is_not_squared_into_a_dense_weight():
+    rod = sparse_rod(20_000)
+    problem = Problem.from_output(rod.A, rod.B[:, :1], sparse.csr_array(rod.B[:, :1].T))
+    tracemalloc.start()
+    found = solve_paper(problem, None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.codims == (1, 2, 3)
+    assert peak < 100e6  # dense, Q would take 3.2 GB
 
 
 def test_overflowing_powers_end_in_a_warning():
