@@ -17,7 +17,8 @@ def score(title, cases, methods=METHODS):
         codim = truth[-1] if truth else 0
         for method, count in counts.items():
             if method == "SLICOT":
-                right, sure = slicot.codim(problem) == codim, True
+                at_its_best = slicot.codim if problem.C is None else slicot.plant_codim
+                right, sure = at_its_best(problem) == codim, True
             else:
                 found = singlq.solve(problem, method)
                 right = truth in (found.codims, [found.steps, found.codim])
@@ -45,6 +46,12 @@ def main(count: int) -> None:
     score("plants", plants)
     changed = [(problems.rescaled(p, seed), truth) for p, truth in plants for seed in range(20)]
     score("plants, rescaled", changed, inexact)
+    singular = [
+        (problems.compleib(name)[0], [int(row["steps"]), int(row["codim"])])
+        for name, row in problems.expected_compleib().items()
+        if row["singular"] == "True"
+    ]
+    score("COMPleib, singular", singular)
 
 
 if __name__ == "__main__":

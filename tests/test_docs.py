@@ -26,6 +26,7 @@ PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted(CHECKOUT.glob("do
 LONG_BENCHMARKS = (
     "accuracy",
     "batch_cost",
+    "controller",
     "scale",
     "small_study",
     "speed",

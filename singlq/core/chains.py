@@ -102,9 +102,13 @@ def orthonormal_rows(rows: Array) -> tuple[Array, Array]:
 
 
 def reduced_against(rows: Array, orthonormal: Array) -> Array:
-    rows = rows - (rows @ orthonormal.T) @ orthonormal
-    rows -= (rows @ orthonormal.T) @ orthonormal
-    return np.asarray(rows)
+    for _ in range(2):
+        along = rows @ orthonormal.T
+        if along.any():
+            rows = rows - along @ orthonormal
+        if np.all(np.sum(along**2, axis=1) <= np.einsum("ij,ij->i", rows, rows)):
+            break  # little cancelled, so once is enough
+    return rows
 
 
 def _eliminated(z: Array, u: Array, fixing_z: Array, fixing_u: Array) -> tuple[Array, Array]:

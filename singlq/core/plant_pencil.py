@@ -105,27 +105,34 @@ class _DualPlant(Form):
 
 
 def _constraint_rows(pencil: Pencil) -> Array:
+    """The rows without u, then those that fix controls, made orthogonal to the former."""
+    found, z, u = _constraint_parts(pencil)
+    z = reduced_against(z, found)
+    sizes = np.hypot(column_norms(z.T), column_norms(u.T))[:, None]
+    count, phase = found.shape
+    rows = np.zeros((count + len(z), phase + u.shape[1]))
+    rows[:count, :phase], rows[count:, phase:] = found, u / sizes
+    np.divide(z, sizes, out=rows[count:, :phase])
+    return rows
+
+
+def _constraint_parts(pencil: Pencil) -> tuple[Array, Array, Array]:
     """Wᵀp = 0, and the staircase's rows in p and y, differentiated until they fix controls."""
     balanced = pencil.found.units.convert_all(pencil.stack)
     A, B, C, D = (M if sparse.issparse(M) else M[0] for M in balanced.values())
-    stairs, (n, m) = pencil.found.stairs, B.shape
+    stairs, n = pencil.found.stairs, len(B)
     of_y, mixing = orthonormal_rows(stairs.fixing_u[0])
 
     def differentiate(z: Array) -> tuple[Array, Array]:
-        of_x, of_p = z[:, :n], z[:, n:]
-        seen = of_p @ C.T
-        return np.hstack([of_x @ A + seen @ C, -of_p @ A.T]), of_x @ B + seen @ D
+        of_x, of_p = np.ascontiguousarray(z.T).reshape(2, n, -1)  # as sparse products want them
+        seen, rates = C @ of_p, np.empty_like(z, order="C")
+        rates[:, :n], rates[:, n:] = (A.T @ of_x + C.T @ seen).T, -(A @ of_p).T
+        return rates, of_x.T @ B + seen.T @ D
 
-    found, z, u = walk(
+    return walk(
         np.hstack([-of_y @ C, mixing @ stairs.fixing_z[0]]),
         -of_y @ D,
         differentiate,
         pencil.chains.ranks(with_free=False),
         np.pad(stairs.without_u[0], ((0, 0), (n, 0))),
     )
-    rows = np.zeros((len(found) + len(z), 2 * n + m))
-    rows[: len(found), : 2 * n] = found
-    fixing = rows[len(found) :]
-    fixing[:, : 2 * n], fixing[:, 2 * n :] = reduced_against(z, found), u
-    fixing /= column_norms(fixing.T)[:, None]
-    return rows

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from singlq import InputError, ManyArcsWarning, NoArcError, Problem, arc
+from singlq import InputError, ManyArcsWarning, NoArcError, Problem, UnreliableWarning, arc
 from tests.oracles import precise, problems
 
 pytestmark = pytest.mark.filterwarnings("error::singlq.UnreliableWarning")
@@ -30,6 +30,11 @@ def test_a_free_end():
     assert (path.p[-1].item(), path.verdict) == (pytest.approx(0, abs=1e-13), "minimum")
     assert arc(Problem(0, 1, 0, R=1), 2, horizon=1, terminal=3).cost == pytest.approx(1.5)
     assert arc(Problem(0, 1, 0, R=1), 2, horizon=1, terminal=-0.5).verdict == "undecided"
+
+
+def test_a_horizon_too_short_to_resolve_is_doubted():
+    with pytest.warns(UnreliableWarning, match="so short"):
+        assert arc(Problem(2, 1, 2, R=2), 1, horizon=1e-15).verdict == "undecided"
 
 
 @pytest.mark.filterwarnings("ignore::singlq.ManyArcsWarning")

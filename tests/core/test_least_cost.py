@@ -100,6 +100,12 @@ def test_weights_over_sixty_decades(exponent):
             assert norm(factor * found.cost_matrix - P) < 1e-9 * norm(P)
 
 
+@pytest.mark.parametrize("coupling", [0, 1])
+def test_a_dear_control_is_used_where_a_cheap_one_cannot_reach(coupling):
+    problem = Problem([[1, coupling], [0, 2]], np.eye(2), np.eye(2), R=np.diag([1e-20, 1e20]))
+    assert least_cost(problem) == pytest.approx(precise.least_cost(problem, 0), rel=1e-9, abs=1e-19)
+
+
 @pytest.mark.parametrize("R", [1e-13, 1e-14, 1e-15])
 def test_a_cheap_control_is_reliable_and_any_gain_is_quoted_in_the_users_units(R):
     problem = DAMPED.replace(R=R)

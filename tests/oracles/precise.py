@@ -3,7 +3,7 @@
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-BITS = 1500
+BITS = 1800
 
 
 def _exact(matrix):
@@ -46,20 +46,20 @@ def _hamiltonian(problem, epsilon):
     return _blocks([[A, -B * drive], [N * cross - Q, -A.transpose()]])
 
 
-def least_cost(problem, epsilon=1e-120):
+def least_cost(problem, epsilon=1e-100):
     """The stabilising solution, by the matrix sign function, of a stabilisable problem."""
     with ctx.workprec(BITS):
         sign, identity = _hamiltonian(problem, epsilon), _exact(np.eye(2 * problem.n))
         for _ in range(300):
             inverse = _solve(sign, identity)
-            if _size(sign - inverse) < _size(sign) * 1e-90:
+            if _size(sign - inverse) < 1e-30:  # not relative: the norm may be past 1e90
                 # The stable subspace, the range of [I; P], is the kernel of sign + I.
                 left, top, below, last = _quarters(sign + identity)
                 normal = top.transpose() * top + last.transpose() * last
                 return _floats(-_solve(normal, top.transpose() * left + last.transpose() * below))
             scale = (_size(inverse) / _size(sign)).sqrt()
             sign = ((sign * scale + inverse / scale) / 2).mid()
-    raise ArithmeticError("the Hamiltonian has an eigenvalue on the imaginary axis")
+    raise ArithmeticError("the sign iteration does not converge: an eigenvalue is on the axis")
 
 
 def horizon_cost(problem, horizon, terminal, epsilon=1e-80):

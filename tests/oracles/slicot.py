@@ -27,3 +27,14 @@ def codim(problem, tol=0.0):
 def invariant_zeros(problem):
     count, *_, A, E = ab08nd(hamiltonian_system(problem))
     return linalg.eigvals(A[:count, :count], E[:count, :count]) if count else np.empty(0)
+
+
+def plant_codim(problem):
+    """For a cost given by C and D, from the plant's own pencil: the best use of AB08ND."""
+    (outputs, m), n = problem.D.shape, problem.n
+    system = dense(problem.A), problem.B, dense(problem.C), problem.D
+    work = 10 * (n + m + outputs) + 100
+    found = slycot.ab08nd(n, m, outputs, *system, equil="S", ldwork=work)
+    _, rank, degree, right_indices, _, infinite_zeros, kronecker, *_ = found
+    orders = np.arange(1, degree + 1) @ infinite_zeros[:degree]
+    return int(2 * orders + kronecker[:right_indices].sum() + rank)

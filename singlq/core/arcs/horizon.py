@@ -119,6 +119,8 @@ def _in_frame(
         allowed = free_end.kernel
         if free_end.is_doubtful:
             doubt = doubt or "double precision does not settle which arcs suit the free end"
+        if 0 < horizon * np.abs(reduced.frame.velocity).max() < 1 / MAX_AMPLIFICATION:
+            doubt = doubt or "the horizon is so short for this plant that rounding swamps the cost"
 
     reach = impulses.directions(of_x) if impulses else np.empty((n, 0))
     smooth = np.vstack([motions.at_start[:n], motions.at_end[:n]][: len(given)]) @ allowed

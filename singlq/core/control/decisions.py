@@ -81,7 +81,10 @@ def decide(problem: Problem, structure: Structure | None, tol: float | None) -> 
     is_exact = problem.C is not None or _is_diagonal(given)
     if pencil and is_exact and structure is None:
         return Decided(matrices, units, pencil.chains, pencil.doubt)
-    structure = structure or default_structure(problem)
+    if structure is None:
+        structure = default_structure(problem)
+        if pencil and structure.doubt and not (pencil.doubt or _agree(pencil.chains, structure)):
+            return Decided(matrices, units, pencil.chains, structure.doubt)
     if pencil and _agree(pencil.chains, structure):
         return Decided(matrices, units, pencil.chains, pencil.doubt and structure.doubt)
 

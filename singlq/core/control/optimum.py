@@ -96,10 +96,11 @@ def not_stabilisable(A: Array, stuck: Array, time: int) -> str:
 
 def find_optimum(decided: Decided) -> tuple[Optimum, str | None]:
     """Solve a stabilisable problem, and say what is in doubt."""
-    found = _solve_twice(decided, aligned=False)
-    if found is None or found.error > ACCURATE / 100:
-        other = _solve_twice(decided, aligned=True)
-        found = other if other and (found is None or other.error < found.error) else found
+    with np.errstate(all="ignore"):  # what overflows is not taken
+        found = _solve_twice(decided, aligned=False)
+        if found is None or found.error > ACCURATE / 100:
+            other = _solve_twice(decided, aligned=True)
+            found = other if other and (found is None or other.error < found.error) else found
     if found is None:
         raise SinglqError(
             "double precision cannot find a gain that stabilises: a mode is all but beyond the "

@@ -95,6 +95,12 @@ def _starts(A: Array, B: Array, Q: Array) -> Iterator[Array | None]:
         for extra in 0, 1e-8, 1e-4, 1:  # more weight moves slow poles away from their mirror images
             P = _from_schur_form(A, B * np.sqrt(cost_unit), Q / cost_unit + extra * fresh)
             yield None if P is None else P * cost_unit
+        # A dear control may be needed beside a cheap one. Any gain that stabilises has a cost.
+        sizes = np.abs(B).max(axis=0)
+        boost = np.sqrt(rate) / np.where(sizes > 0, sizes, 1)
+        if (P := _from_schur_form(A, B * boost, fresh)) is not None:
+            gain = boost[:, None] * ((B * boost).T @ P)
+            yield Lyapunov(A - B @ gain).cost(Q + gain.T @ gain)
     yield np.zeros_like(Q)
 
 
@@ -117,9 +123,8 @@ def _residual(A: Array, B: Array, Q: Array, P: Array) -> Array:
 def _newton(A: Array, B: Array, Q: Array, P: Array) -> Solution | None:
     best, stalled = None, 0
     for _ in range(MAX_STEPS):
-        gain = B.T @ P
-        loop = Lyapunov(closed := A - B @ gain)
-        if not loop.is_stable:
+        closed = A - B @ (B.T @ P)
+        if not (np.isfinite(closed).all() and (loop := Lyapunov(closed)).is_stable):
             break
         # The terms cancel, so any further digits that the platform has are digits of P.
         step = loop.cost(_residual(A, B, Q, P.astype(np.longdouble)))
