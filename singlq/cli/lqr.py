@@ -6,7 +6,7 @@ import json
 import textwrap
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import typer
@@ -22,6 +22,9 @@ from singlq.core.control.lqr import Controller
 from singlq.core.control.lyapunov import balancing
 from singlq.core.matrices import Array, dense
 from singlq.io.save import check_destination, save_matrices
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MAX_PRINTED_STATES = 8  # of the cost matrices; the gain is printed whole
 
@@ -122,10 +125,11 @@ def _draw(
     scales = balancing(loop)
     output = np.vstack([np.eye(problem.n), -gains.K]) * scales
     response = Modes(output, loop * scales / scales[:, None]).at(times, x0 / scales)
+    ideal: xr.Dataset | str
     with warnings.catch_warnings(action="ignore"):  # the figure says if the arc is unreliable
         try:
             ideal = singlq.arc(problem, x0, times=times, impulses=is_convex(problem))
-        except singlq.NoArcError:
-            ideal = None
+        except singlq.NoArcError as error:
+            ideal = str(error).partition(". ")[2]  # the cause
     x, u = np.split(response, [problem.n], axis=1)
     draw_response(times, x, u, achieved, ideal, plot)

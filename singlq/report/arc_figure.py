@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -30,9 +31,9 @@ def draw_arc(arc: xr.Dataset, path: Path) -> None:
 
 
 def draw_response(
-    times: Array, x: Array, u: Array, cost: float, ideal: xr.Dataset | None, path: Path
+    times: Array, x: Array, u: Array, cost: float, ideal: xr.Dataset | str, path: Path
 ) -> None:
-    """The closed loop on the right, and the ideal arc from the same state on the left."""
+    """The closed loop on the right; on the left, the ideal arc or why there is none."""
     figure = Figure(figsize=(9, 5), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True)
     panels[0, 0].sharey(panels[0, 1])
@@ -40,10 +41,16 @@ def draw_response(
         _draw_curves(right, times, curves, name)
         _legend(right, curves.shape[1])
         dress(left).set_ylabel(_LABELS[name])
-        if ideal is not None:
+        if not isinstance(ideal, str):
             _draw_part(left, ideal, name)
-    absent = "No ideal arc is known from this state"
-    panels[0, 0].set_title(absent if ideal is None else _title("The ideal arc: cost", ideal))
+    if isinstance(ideal, str):
+        panels[0, 0].set_title("No ideal arc")
+        words = textwrap.fill(ideal, 40)
+        panels[0, 0].text(
+            0.5, 0.5, words, ha="center", va="center", transform=panels[0, 0].transAxes
+        )
+    else:
+        panels[0, 0].set_title(_title("The ideal arc: cost", ideal))
     panels[0, 1].set_title(f"With u = −Kx: cost {cost:.6g}")
     for axes in panels[1]:
         axes.set_xlabel("t")
@@ -87,7 +94,7 @@ def _draw_impulses(axes: Axes, arc: xr.Dataset) -> None:
     """An impulse has no height, so its arrow shows its sign and its label the weight."""
     height = float(np.abs(arc.u.values).max(initial=0)) or 1.0
     for end, weights in zip((0, -1), arc.impulse.values, strict=True):
-        time, shown = float(arc.t[end]), _significant(weights.ravel())[::-1][:_MAX_ARROWS]
+        time, shown = float(arc.t[end]), _significant(weights.ravel())[-_MAX_ARROWS:]
         for place, flat in enumerate(shown):
             derivative, control = divmod(int(flat), weights.shape[1])
             weight, colour = weights[derivative, control], COLOURS[control % len(COLOURS)]
@@ -109,4 +116,6 @@ def _draw_impulses(axes: Axes, arc: xr.Dataset) -> None:
 
 
 def _significant(values: Array) -> Array:
-    return np.flatnonzero(np.abs(values) > 1e-12 * np.abs(values).max(initial=0))
+    """The places of the values that are more than rounding, the largest last."""
+    sizes = np.abs(values)
+    return np.asarray(np.argsort(sizes)[np.sort(sizes) > 1e-12 * sizes.max(initial=0)])

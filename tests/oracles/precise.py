@@ -47,7 +47,7 @@ def _hamiltonian(problem, epsilon):
 
 
 def least_cost(problem, epsilon=1e-100):
-    """The stabilising solution, by the matrix sign function, of a stabilisable problem."""
+    """The stabilising solution, by the matrix sign function. Entries under 1e-40 may be lost."""
     with ctx.workprec(BITS):
         sign, identity = _hamiltonian(problem, epsilon), _exact(np.eye(2 * problem.n))
         for _ in range(300):

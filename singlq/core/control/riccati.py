@@ -97,7 +97,7 @@ def _starts(A: Array, B: Array, Q: Array) -> Iterator[Array | None]:
             yield None if P is None else P * cost_unit
         # A dear control may be needed beside a cheap one. Any gain that stabilises has a cost.
         sizes = np.abs(B).max(axis=0)
-        boost = np.sqrt(rate) / np.where(sizes > 0, sizes, 1)
+        boost = np.maximum(1, np.sqrt(rate) / np.where(sizes > 0, sizes, 1))
         if (P := _from_schur_form(A, B * boost, fresh)) is not None:
             gain = boost[:, None] * ((B * boost).T @ P)
             yield Lyapunov(A - B @ gain).cost(Q + gain.T @ gain)
