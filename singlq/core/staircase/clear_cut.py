@@ -133,16 +133,16 @@ class _Climb:
         if fixes or (drops and self.fixing_u.size):
             whitener, norm = _whitener(self.fixing_u)
             if fixes:
-                self._keep(norm, None)
+                self._keep(whitener, norm, None)
                 self.error = self.error * np.where(self.is_turned, np.maximum(1.0, norm), 1.0)
         if drops and self.fixing_u.size:
             # As in the tracked pass, only what no fixed control explains is dropped.
             fixed = whitener @ self.fixing_u
             explained = u @ fixed.mT
             z = z - explained @ whitener @ self.fixing_z
-            self._drop_closely(u - explained @ fixed)
+            self._drop_turned(u - explained @ fixed)
         elif drops:
-            self._drop_closely(u)
+            self._drop_turned(u)
         if z.shape[1] and (self.margin >= RELIABLE_MARGIN).any():
             z = self._orthonormal(take(z, None))
             self.found = np.concatenate([self.found, z], axis=1)
@@ -157,6 +157,7 @@ class _Climb:
         dropped = np.where(acting[..., None], 0, sizes) if acting.any() else sizes
         if self.tol is not None:
             margin = self.tol / norm_bound(dropped)
+            # Turned rows are judged once the fixed controls have been taken out of them.
             is_later = self.is_turned & (margin > 1)
             self.margin = np.where(is_later, self.margin, np.minimum(self.margin, margin))
         elif dropped.any():
@@ -166,14 +167,10 @@ class _Climb:
             self.margin = np.minimum(self.margin, SIGNAL_TO_NOISE / worst)
         return np.asarray(acting)
 
-    def _drop_closely(self, u: Array) -> None:
-        """Note the margin of dropping u from turned rows. They spread it over many singular
-        values, so that the Frobenius norm would overstate it."""
+    def _drop_turned(self, u: Array) -> None:
         if self.tol is not None and self.is_turned.any():
-            sizes = norm_bound(u)
-            close = self.is_turned & (AMPLE_MARGIN * sizes > self.tol) & np.isfinite(sizes)
-            sizes[close] = np.sqrt(np.linalg.eigvalsh(gram_of(u[close]))[:, -1])
-            self.margin = np.minimum(self.margin, self.tol / np.where(self.is_turned, sizes, 0))
+            margin = _margin(u, norm_bound(u), self.tol, self.is_turned)
+            self.margin = np.where(self.is_turned, np.minimum(self.margin, margin), self.margin)
 
     def _orthonormal(self, z: Array) -> Array:
         size = np.sqrt(maxima(np.vecdot(z, z)))
@@ -193,14 +190,23 @@ class _Climb:
             found = take(self.found, pick)
             z = z - (z @ found.mT) @ found
         whitener, norm = _whitener(z)
-        self._keep(norm, pick)
+        self._keep(whitener, norm, pick)
         return (whitener * z if z.shape[1] == 1 else whitener @ z), norm
 
-    def _keep(self, norm: Array, pick: Pick) -> None:
-        """Note the margin of keeping rows whose whitener has this norm."""
+    def _keep(self, whitener: Array, norm: Array, pick: Pick) -> None:
+        """Note the margin of keeping the rows that have this whitener, of this norm."""
         threshold = np.maximum(0 if self.tol is None else self.tol, SIGNAL_TO_NOISE * self.error)
-        margin = np.minimum(take(self.margin, pick), 1 / norm / take(threshold, pick))
-        self.margin = put(self.margin, pick, margin)
+        margin = _margin(whitener, norm, 1 / take(threshold, pick), take(self.is_turned, pick))
+        self.margin = put(self.margin, pick, np.minimum(take(self.margin, pick), margin))
+
+
+def _margin(block: Array, norm: Array, limit: Array, is_turned: Array) -> Array:
+    """How far a block stays under a limit, by its Frobenius norm. Turning spreads a block over many
+    singular values, so there the 2-norm is taken where it matters."""
+    margin = limit / norm
+    if (close := is_turned & (margin > 0) & (margin < AMPLE_MARGIN)).any():
+        margin[close] = limit[close] / np.sqrt(np.linalg.eigvalsh(gram_of(block[close]))[:, -1])
+    return np.asarray(margin)
 
 
 def _whitener(rows: Array) -> tuple[Array, Array]:
