@@ -7,14 +7,15 @@ import re
 import sys
 import threading
 import time
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Adaptive
+from distributed import Adaptive, Status
 from distributed.deploy.utils import nprocesses_nthreads
 
+from singlq.errors import SinglqError
 from singlq.study.secrets import redact
 
 # A worker's clock starts after its job's, and it needs time to hand its results over.
@@ -103,7 +104,7 @@ def _job_of(worker: Any) -> str:
 
 
 class JobKeeper(AbstractContextManager["JobKeeper"]):
-    """Replaces each job whose workers have gone, and each that the batch system refused.
+    """Replaces each job whose workers have gone, and submits again each that was refused.
 
     Dask goes on counting such a job as running. Only under `adapt`, and only for jobs of one
     process, does it submit another.
@@ -114,28 +115,56 @@ class JobKeeper(AbstractContextManager["JobKeeper"]):
         # In this time a job can restart a worker that crashed.
         self._grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
         self._given_up_at: dict[str, float] = {}
+        self._next_resubmission = 0.0
         self._complaints: set[str] = set()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._keep, daemon=True)
 
     def __enter__(self) -> JobKeeper:
+        try:
+            self._cluster.sync(self._submit_first)
+        except (RuntimeError, OSError) as error:
+            self._write_off_refused()
+            raise SinglqError(f"cannot submit a job: {_cause(error)}") from None
         self._thread.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._done.set()
         self._thread.join()
+        self._write_off_refused()
+
+    def _refused(self) -> list[Any]:
+        return [job for job in list(self._cluster.workers.values()) if job.job_id is None]
+
+    def _write_off_refused(self) -> None:
+        """Dask stops half way through closing a cluster that has a job yet to start."""
+        for job in self._refused():
+            job.status = Status.failed
 
     def _keep(self) -> None:
         while not self._done.wait(LOOK_SECONDS):
             try:
                 self._cluster.sync(self._replace_ended)
+                self._cluster.sync(self._resubmit)
             except Exception as error:
-                # After its first lines, dask-jobqueue's message quotes the command and its output.
-                cause = redact(str(error).strip().rpartition("stderr:")[2].strip())
-                if cause not in self._complaints:
+                if (cause := _cause(error)) not in self._complaints:
                     self._complaints.add(cause)
                     print(f"warning: cannot submit a job; will try again: {cause}", file=sys.stderr)
+
+    async def _submit_first(self) -> None:
+        """Raise if no job is accepted. If some are, the others may only be over a quota."""
+        with suppress(RuntimeError, OSError):
+            await self._cluster
+        jobs = list(self._cluster.workers.values())
+        if jobs and not any(job.job_id for job in jobs):
+            await jobs[0]
+
+    async def _resubmit(self) -> None:
+        if (refused := self._refused()) and time.monotonic() > self._next_resubmission:
+            self._next_resubmission = time.monotonic() + RESUBMIT_SECONDS
+            for job in refused:
+                await job
 
     async def _replace_ended(self) -> None:
         cluster, now = self._cluster, time.monotonic()
@@ -143,9 +172,6 @@ class JobKeeper(AbstractContextManager["JobKeeper"]):
             # A job of several processes numbers its workers.
             job = name if name in cluster.worker_spec else str(name).rpartition("-")[0]
             self._given_up_at[job] = now + self._grace
-        for job, submission in cluster.workers.items():
-            if submission.job_id is None:
-                self._given_up_at.setdefault(job, now + RESUBMIT_SECONDS)
         self._given_up_at = {
             job: moment for job, moment in self._given_up_at.items() if job in cluster.worker_spec
         }
@@ -153,3 +179,8 @@ class JobKeeper(AbstractContextManager["JobKeeper"]):
             # The new ones first: they must not get the old names, which Dask is about to cancel.
             cluster.scale(jobs=len(cluster.worker_spec) + len(ended))
             await cluster.scale_down(ended)
+
+
+def _cause(error: Exception) -> str:
+    """What the batch system said: dask-jobqueue's message ends with that."""
+    return redact(str(error).rpartition("stderr:")[2].strip())

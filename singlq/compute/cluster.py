@@ -114,7 +114,8 @@ def _deaf_to_interrupts() -> Iterator[None]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """The driver reports faults itself. Dask's logs add tracebacks, and may quote job scripts."""
-    names = ("distributed", "distributed.client", "dask_jobqueue", "tornado", "asyncio")
+    names = ["distributed", "distributed.client", "dask_jobqueue", "asyncio"]
+    names += ["tornado", "tornado.application"]
     levels = {name: logging.getLogger(name).level for name in names}
     for name in names:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)

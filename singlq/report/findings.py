@@ -95,10 +95,11 @@ def advice(subjects: Sequence[Subject]) -> list[str]:
             "Some tol lost the structure although it was far above δ, so a larger one is not "
             "always safer. Choose it case by case."
         ]
-    times = number(rounded_up(enough.min()), ",.6g")
+    least = rounded_up(enough.min())
+    bound = "δ" if least == 1 else f"{number(least, ',.6g')} times δ"
     return [
-        f"{_MOSTLY} wherever tol was at least {times} times δ. For problems like these, keep tol "
-        "that far above the errors in your data."
+        f"{_MOSTLY} wherever tol was at least {bound}. For problems like these, choose tol so, "
+        "with δ the size of the errors in your data."
     ]
 
 

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 import dask
 import pytest
 
-from singlq import InputError
-from singlq.compute import managed
+from singlq import InputError, SinglqError
+from singlq.compute import batch_jobs, managed
 from singlq.compute.batch_jobs import job_options, walltime_seconds
 from singlq.study.schema import ClusterSection
 from tests.support.commands import wait_until
@@ -32,6 +32,7 @@ def stand_in(real, calls):
         return method
 
     methods = {name: checked(name) for name in ("__init__", "scale", "adapt", "close")}
+    methods |= {"sync": lambda *_: None, "workers": {}}
     # `_adaptive` is on every subclass of Dask's Cluster, whatever its `adapt` takes.
     return type(real.__name__, (real,), methods | {"__del__": lambda _: None, "_adaptive": None})
 
@@ -88,6 +89,26 @@ def test_adapting_does_not_cancel_a_queued_job_of_several_workers(tmp_path, monk
         wait_until(queue.exists, "the job")
         time.sleep(0.5)
         assert queue.read_text() == "submitted\n"
+
+
+def test_a_refused_job_is_an_error_at_first_and_later_is_tried_again(tmp_path, monkeypatch, capsys):
+    job, quota = managed.cluster_class("slurm").job_cls, tmp_path / "quota"
+    submit = f"sh -c 'mkdir {quota} 2>&- && echo 1 || ! echo over the quota >&2'"
+    monkeypatch.setattr(job, "submit_command", submit)
+    monkeypatch.setattr(job, "cancel_command", "true")
+    monkeypatch.setattr(batch_jobs, "RESUBMIT_SECONDS", 0)
+    options = JOB | {"scheduler_options": {"host": "127.0.0.1"}}
+    section = {"class": "slurm", "workers": 2, "options": options}
+    with ExitStack() as stack:
+        cluster = start(stack, **section)
+        wait_until(lambda: "will try again: over the quota" in capsys.readouterr().err, "a warning")
+        quota.rmdir()
+        wait_until(lambda: all(each.job_id for each in cluster.workers.values()), "the second job")
+    with (
+        pytest.raises(SinglqError, match="submit a job: over the quota"),
+        ExitStack() as stack,
+    ):
+        start(stack, **section)
 
 
 @pytest.mark.parametrize(
