@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from singlq.report.findings import bracket, readable_note
+from singlq.report.findings import bracket
 from singlq.report.merging import Row, Table, merged_table
 from singlq.report.sources import Subject
 from singlq.report.wording import number, span, symbol
@@ -53,7 +53,8 @@ def _slopes(subjects: Sequence[Subject], x: str) -> Table:
 
     def say(row: Any) -> tuple[str, ...]:
         interval = span(number(row.ci_low, "z.3f"), number(row.ci_high, "z.3f"))
-        return number(row.slope, "z.3f"), interval, readable_note(row.note)
+        note = row.note.removeprefix("no fit: ").replace("of delta", "of δ")
+        return number(row.slope, "z.3f"), interval, note
 
     headings = ["slope", "95% interval", "note"]
     table = _table(subjects, x, headings, rows, say, range=list(RANGES))

@@ -64,7 +64,7 @@ def findings(subjects: Sequence[Subject]) -> dict[str, list[str]]:
     methods = defaultdict(list)
     for subject in subjects[:MAX_GROUPS]:
         is_ever_kept = (subject.tables["recovery"].share >= STABLE_SHARE).any()
-        slopes = dict.fromkeys(slope_findings(subject.tables["fits"]) if is_ever_kept else ())
+        slopes = dict.fromkeys(_slopes(subject.tables["fits"]) if is_ever_kept else ())
         sentences = (*_recovery(subject), *slopes)
         methods[subject.sweep, subject.family, sentences].append(subject.method)
     return {
@@ -83,10 +83,11 @@ def advice(subjects: Sequence[Subject]) -> list[str]:
         cells.append(np.array([ratio, rows.share.to_numpy(float) >= SAFE_SHARE]))
     ratio, is_safe = np.hstack([np.empty((2, 0)), *cells])
     if is_safe.all():
-        found = (
-            "at every δ and tol tried, so errors of these sizes call for no care in choosing tol"
-        )
-        return [f"{_MOSTLY} {found}."] if np.isfinite(ratio).any() else []
+        perturbed = [subject.facts.get("perturb") or [] for subject in subjects]
+        names = list(dict.fromkeys(name for each in perturbed for name in each))
+        limit = f" The errors were in {listed(names)} only." if all(perturbed) else ""
+        found = f"{_MOSTLY} at every δ and tol tried, so for these errors any such tol will do."
+        return [found + limit] if np.isfinite(ratio).any() else []
     enough = ratio[np.isfinite(ratio) & (ratio > 1.001 * ratio[is_safe == 0].max())]
     if not enough.size:
         if ratio[is_safe == 0].max() < FAR_ABOVE:
@@ -103,16 +104,13 @@ def advice(subjects: Sequence[Subject]) -> list[str]:
     ]
 
 
-def slope_findings(fits: pd.DataFrame) -> Iterator[str]:
+def _slopes(fits: pd.DataFrame) -> Iterator[str]:
     for x, rows in fits[fits.range == "stable"].groupby("x"):
         fitted = rows.dropna(subset="slope")
         if fitted.empty:
-            # The line that came nearest to a fit has the reason that holds for all.
-            note = rows.note[rows.note.str.extract(r"(\d+) of")[0].astype(int).idxmax()]
+            # Any other reason for having no slope is left to the table.
             if rows.note.str.contains(_ONLY_ROUNDING).all():
                 yield "Where nearly all draws keep the structure, the angle is only rounding."
-            elif not note.endswith("(1 failed or at δ = 0)"):  # else the grid is merely short
-                yield f"The angle has no slope against {symbol(x)}: {readable_note(note)}."
             continue
         interval = ""
         if len(fitted) == 1 and fitted.ci_low.count():
@@ -123,10 +121,6 @@ def slope_findings(fits: pd.DataFrame) -> Iterator[str]:
             f"In the clean range, the angle goes as {symbol(x)} to the power "
             f"{_slope_span(fitted.slope)}{interval}{doubt}."
         )
-
-
-def readable_note(note: str) -> str:
-    return note.removeprefix("no fit: ").replace("of delta", "of δ")
 
 
 def _slope_span(slopes: pd.Series) -> str:

@@ -6,7 +6,6 @@ from scipy import stats
 from singlq.analysis.fits import fit_table
 from singlq.analysis.paper import TABLES, printed_rows
 from singlq.analysis.regression import fit_line
-from singlq.report.findings import slope_findings
 from tests.analysis.made_up import DELTAS, ensemble
 from tests.oracles.problems import SHARED, needs_shared
 
@@ -91,9 +90,3 @@ def test_notes_on_failures_one_seed_and_a_bend():
 
 def test_two_values_give_no_fit():
     assert fits(lambda delta, **_: delta, delta=[1e-9, 1e-8], n=(10, 20)).empty
-
-
-def test_a_finding_gives_the_reason_of_the_line_that_came_nearest_to_a_fit():
-    points = ensemble(lambda delta, **_: delta, lambda delta, **_: delta < 1e-9, n=(2, 20, 40))
-    *_, sentence = slope_findings(fit_table(points))
-    assert sentence.endswith("2 of 3 (1 below 10).")

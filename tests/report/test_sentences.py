@@ -74,6 +74,13 @@ def test_equal_rows_are_one_and_a_map_of_one_colour_is_a_sentence(tmp_path):
     assert "stable , which says nothing about the stability of a loop" in text
 
 
+def test_an_angle_that_is_only_rounding_is_a_sentence(tmp_path):
+    text, figures = report(tmp_path, angle=lambda **_: 1e-16, delta=[1e-9, 1e-7, 1e-5])
+    assert "the angle is only rounding" in text
+    assert "0 of 3 (3 at the rounding floor)" in text
+    assert not figures
+
+
 def test_the_breakdown_is_given_as_its_bracket(tmp_path):
     text, _ = report(tmp_path, right=lambda delta, **_: delta < 2e-7, delta=[1e-9, 1e-7, 1e-4])
     assert "lose the structure at a δ between 1e-7 and 0.0001." in text

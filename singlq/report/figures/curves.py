@@ -10,7 +10,7 @@ import numpy as np
 from singlq.core.matrices import Array
 from singlq.report.figures.canvas import Scale, cell_scale, linear_scale, log_scale, thinned
 from singlq.report.style import COLOURS, MARKERS
-from singlq.report.wording import label, place
+from singlq.report.wording import label, number, place
 
 MAX_CURVE_POINTS = 40
 LONGEST_KEY = 36
@@ -56,6 +56,9 @@ class Curves:
             is_log = values[-1] > 0 and (x in ("delta", "tol") or is_wide or x == "n")
             self.scale = log_scale(values) if is_log else linear_scale(values)
             self.x = self.scale.place(values)
+            has_room = np.diff(self.x).min(initial=np.inf) > 0.08 * np.ptp(self.scale.limits)
+            if has_room and x not in ("delta", "tol"):
+                self.scale.ticks, self.scale.labels = self.x, [number(v, ".6g") for v in values]
 
     def __len__(self) -> int:
         return min(len(self._candidates), len(COLOURS))
@@ -84,7 +87,7 @@ class Curves:
         count = len(self._candidates)
         return f" It shows {len(self)} of {count:,} curves." if count > len(self) else ""
 
-    def dodged(self, number: int) -> Array:
+    def dodged(self, order: int) -> Array:
         """x, moved a little for each curve, so that their bars do not hide each other."""
         step = 0.1 if self.are_categories else 0.007 * np.ptp(self.scale.limits)
-        return np.asarray(self.x + step * (number - (len(self) - 1) / 2))
+        return np.asarray(self.x + step * (order - (len(self) - 1) / 2))
