@@ -60,6 +60,7 @@ def _slopes(subjects: Sequence[Subject], x: str) -> Table:
     table = _table(subjects, x, headings, rows, say, range=list(RANGES))
     column = table.headings.index("range")
     table.rows.sort(key=lambda row: row[column] == RANGES[0])  # the clean ones first
+    table.is_open = any(fits.slope[fits.range == "stable"].count() for fits in map(rows, subjects))
     return table
 
 
@@ -110,4 +111,4 @@ def paper_table(rows: pd.DataFrame) -> Table:
         ]
         for row in rows.itertuples()
     ]
-    return Table(headings, cells)
+    return Table(headings, cells, is_open=True)

@@ -18,6 +18,7 @@ class Table:
     headings: list[str]
     rows: list[list[str]]
     is_whole: bool = True
+    is_open: bool = False  # else the page shows only its title, until that is clicked
 
 
 def merged(axes: Axes, rows: Iterable[Row]) -> list[tuple[dict[str, str], tuple[str, ...]]]:

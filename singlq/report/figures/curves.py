@@ -56,7 +56,7 @@ class Curves:
             is_log = values[-1] > 0 and (x in ("delta", "tol") or is_wide or x == "n")
             self.scale = log_scale(values) if is_log else linear_scale(values)
             self.x = self.scale.place(values)
-            has_room = np.diff(self.x).min(initial=np.inf) > 0.08 * np.ptp(self.scale.limits)
+            has_room = (np.diff(self.x) > 0.08 * np.ptp(self.scale.limits)).all()
             if has_room and x not in ("delta", "tol"):
                 self.scale.ticks, self.scale.labels = self.x, [number(v, ".6g") for v in values]
 
