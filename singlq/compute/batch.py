@@ -13,7 +13,10 @@ from threadpoolctl import ThreadpoolController
 from singlq.compute.blame import failure_status
 from singlq.compute.kernel import Kernel
 from singlq.core.matrices import Array
+from singlq.core.methods import STACKED_METHODS
+from singlq.families.builtin import Builtin
 from singlq.families.family import Family
+from singlq.families.plant import FileFamily
 from singlq.store.points import COORDINATES, OK, Points
 from singlq.study.fingerprint import fingerprints
 
@@ -66,6 +69,8 @@ def run_batch(family: Family, batch: Batch, expected_code: dict[str, str]) -> Po
     points = Points.unmeasured(batch.coordinates, OK)
     sizes, delta, tol, seeds = batch.coordinates
     kernel = Kernel(family, batch.noise, int(sizes[0]))
+    is_stacked = set(batch.methods) <= STACKED_METHODS.keys()
+    is_foreseeable = is_stacked and isinstance(family, Builtin | FileFamily)
     started = last = time.perf_counter()
     # The first point comes alone, to show what a point costs.
     start, end = 0, 1
@@ -78,13 +83,15 @@ def run_batch(family: Family, batch: Batch, expected_code: dict[str, str]) -> Po
         points.table[-1, part] = np.where(np.isnan(values[0]), np.nan, seconds)
         for positions, error in errors:
             points.status[start + positions] = failure_status(error)
-        start, end = end, _next_end(seeds, end, int(PART_SECONDS / seconds), kernel.most_seeds)
+        # A few points cost nearly as much as a stack, so their time says little about one.
+        most = max(int(PART_SECONDS / seconds), 2 * kernel.most_seeds if is_foreseeable else 1)
+        start, end = end, _next_end(seeds, end, most, kernel.most_seeds)
     return points[:start]
 
 
 def _next_end(seeds: Array, start: int, most_points: int, most_seeds: int) -> int:
     """Where the part that begins at `start` ends: between two seeds, if it has several."""
-    end = min(len(seeds), start + max(1, most_points))
+    end = min(len(seeds), start + most_points)
     changes = start + 1 + np.flatnonzero(np.diff(seeds[start : end + 1]))
     if len(changes) == 0 or (end == len(seeds) and len(changes) < most_seeds):
         return end
