@@ -71,7 +71,8 @@ def _variables_of(layer: Layer, cache: Cache) -> dict[str, tuple[Array, str]]:
     rows: dict[str, Any] = {"value": (np.float64, measure.description)} if measure else VARIABLES
     shape = (*layer.shape[:2], math.prod(layer.shape[2:]))
     arrays = {row: np.full(shape, np.nan, dtype) for row, (dtype, _) in rows.items()}
-    status = np.empty(shape, dtype=object)
+    # xarray would check an array of objects one by one, and copy it.
+    status = np.empty(shape, dtype=np.dtypes.StringDType())
     survey = Survey(layer)
     for position, flat, points in survey.read(cache):
         status[position][flat] = points.status
@@ -110,7 +111,7 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> None:
         chunks.insert(0, min(length, room))
         room = max(1, room // length)
     encoding = {
-        name: {"chunks": chunks, "fill_value": "missing" if variable.dtype == object else np.nan}
+        name: {"chunks": chunks, "fill_value": np.nan if variable.dtype.kind == "f" else "missing"}
         for name, variable in dataset.data_vars.items()
     }
     partial = path.with_name(f".{path.name}.partial")

@@ -1,6 +1,7 @@
 """Parameters and measures, against closed forms."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -89,7 +90,7 @@ def test_a_measure_that_fails_gives_a_reason_and_spoils_nothing_else(tmp_path):
     np.testing.assert_array_equal(found.moody.squeeze(), [np.nan] * 4 + [7, 1])
     reasons = "ZeroDivisionError.*test_parameters.py, line", "complex", "2 values", "NoneType", "ok"
     for index, reason in enumerate(reasons):
-        assert found.moody_status.squeeze()[index].str.contains(reason)
+        assert re.search(reason, found.moody_status.values.ravel()[index])
     assert (found.status == "ok").all() and (found.price_status == "ok").all()
     assert (ledger.failed, len(ledger.measure_failures)) == (0, 4)
 
