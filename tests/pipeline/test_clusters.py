@@ -25,6 +25,7 @@ from tests.support.studies import (
     do_stages,
     numbers,
     numbers_of,
+    run_workflow,
     write_study,
     write_troubled_study,
 )
@@ -110,8 +111,8 @@ def test_slurm_jobs_that_end_are_replaced(tmp_path, with_slurm):
 
 def test_slurm_with_the_shipped_example(tmp_path, with_slurm, local_numbers):
     example = yaml.safe_load((CHECKOUT / "config" / "slurm.yaml").read_text())
-    study = write_study(tmp_path / "config", name="slurm", cluster=example["cluster"])
-    output = run(*with_slurm, "singlq", "run", "config/slurm.yaml", cwd=tmp_path)
+    study = write_study(tmp_path / "config", cluster=example["cluster"])
+    output = run(*with_slurm, "singlq", "run", "config/s.yaml", cwd=tmp_path)
     assert "Slurm ran 2 jobs, and none is left" in output
     assert numbers_of(study).identical(local_numbers.assign_attrs(study="slurm"))
 
@@ -126,6 +127,11 @@ def test_s3(tmp_path, scheduler, local_numbers):
         output = run(*command, cwd=tmp_path, env=env)
         store = "s3://bucket/out/s/a.zarr"
         assert numbers(store, storage_options=options).identical(local_numbers)
+
+        files.rm("bucket/out/s/fits.csv")
+        output += run(*command, cwd=tmp_path, env=env)
+        opening = "import singlq; print(len(singlq.open_results('s3://bucket/out/s').fits))"
+        assert int(run("python", "-c", opening, cwd=tmp_path, env=env).split()[-1]) > 0
 
         # On another machine, with a chunk gone, the bucket's cache is enough.
         shutil.rmtree(env["XDG_CACHE_HOME"])
@@ -144,11 +150,7 @@ def test_s3(tmp_path, scheduler, local_numbers):
 
 def test_workers_with_other_code_are_refused_early_or_late(tmp_path):
     other = copy_checkout(tmp_path / "other")
-    edit(
-        other / "singlq" / "families" / "noise.py",
-        "draw((rows, columns))",
-        "-draw((rows, columns))",
-    )
+    edit(other / "singlq" / "families" / "noise.py", "return direction", "return -direction")
     with DaskServers(tmp_path / "dask") as servers:
         servers.add_worker()
         late = write_troubled_study(tmp_path / "late", "slow", seeds=5000)
@@ -166,10 +168,12 @@ def test_workers_with_other_code_are_refused_early_or_late(tmp_path):
 
 
 def test_a_point_too_large_for_its_worker_is_refused(tmp_path, scheduler):
-    study = write_study(tmp_path, SMALL | {"n": [3, 500_000]})
+    study = write_study(tmp_path, sweeps={"small": SMALL, "a": SMALL | {"n": [3, 500_000]}})
     for place in None, scheduler:
         with pytest.raises(SinglqError, match=r"s.yaml: sweeps.a.n: .* 500,000 needs about .* GB"):
             do_stages(study, place)
+    with pytest.raises(SystemExit, match="1"):
+        run_workflow(study)
     assert not blocks_of(study)
 
 
