@@ -68,7 +68,8 @@ def arc(
             )
         except singlq.NoArcError as error:
             reason = str(error).replace("impulses=True to arc", "--impulses")
-            raise singlq.SinglqError(f"{file}: {reason}. --nearest moves to the nearest") from None
+            advice = "To use that nearest state, pass --nearest"
+            raise singlq.SinglqError(f"{file}: {reason}. {advice}") from None
         if isinstance(system, singlq.Reduced) and horizon < math.inf:
             lines = _feedback(printing.rounded(system.feedback), _names("xp", problem.n))
             optimality = singlq.optimality(system)
@@ -126,7 +127,7 @@ def _equations(rows: Array, names: list[str]) -> list[str]:
 
 
 def _feedback(gain: Array, names: list[str]) -> list[str]:
-    return ["Feedback:", *_equations(gain, names)]
+    return ["Feedback (optimal on the states that have an arc):", *_equations(gain, names)]
 
 
 def _subspace(constraints: Array) -> list[str]:

@@ -32,6 +32,11 @@ def test_a_free_end():
     assert arc(Problem(0, 1, 0, R=1), 2, horizon=1, terminal=-0.5).verdict == "undecided"
 
 
+def test_a_refusal_that_rests_on_a_doubt_says_so():
+    with pytest.raises(NoArcError, match=r"impulse would be needed.*unsure.*entries of R"):
+        arc(Problem(0, 1, 1e10, R=1e-10), [1], horizon=1)
+
+
 def test_a_horizon_too_short_to_resolve_is_doubted():
     with pytest.warns(UnreliableWarning, match="so short"):
         assert arc(Problem(2, 1, 2, R=2), 1, horizon=1e-15).verdict == "undecided"

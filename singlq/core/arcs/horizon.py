@@ -180,7 +180,7 @@ def _obstacle(reduced: Reduced, given: Array, horizon: float, convex: bool, impu
         if not np.linalg.norm(missed) <= NEAR * np.linalg.norm(given / of_x):
             return f"The mode at the eigenvalue {describe_modes(drift, 0)} is beyond the controls"
     if reduced.frame.on_z.size and not impulses:
-        return impulse_needed(convex)
+        return impulse_needed(convex, reduced.doubt)
     if reduced.doubt:
         return f"This is unsure, as {reduced.doubt}"
     if convex:

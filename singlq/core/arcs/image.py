@@ -70,7 +70,7 @@ class Image:
         ):
             unsure = " (or double precision cannot resolve the arc)" if self.is_doubtful else ""
             raise NoArcError(
-                f"{failure}: the distance to the nearest that one does is {distance:.6g}. "
+                f"{failure}: the nearest state that has one is at a distance of {distance:.6g}. "
                 f"{obstacle()}{unsure}",
                 distance,
             )

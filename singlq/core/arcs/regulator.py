@@ -84,12 +84,14 @@ def require_rest(rest: Rest, x0: Array, impulses: bool) -> None:
     (rest.after_impulses if impulses else rest.states).require(
         x0,
         "no arc comes to rest from the state x0",
-        lambda: rest.barrier(x0) or impulse_needed(rest.optimality.convex),
+        lambda: rest.barrier(x0) or impulse_needed(rest.optimality.convex, rest.doubt),
     )
 
 
-def impulse_needed(convex: bool) -> str:
-    return "An impulse would be needed" + (": pass impulses=True to arc" if convex else "")
+def impulse_needed(convex: bool, doubt: str | None) -> str:
+    advice = ": pass impulses=True to arc" if convex else ""
+    unsure = f". This is unsure, as {doubt}" if doubt else ""
+    return f"An impulse would be needed{advice}{unsure}"
 
 
 def check_unique(free: int, others_found: bool) -> bool:
