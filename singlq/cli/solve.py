@@ -95,7 +95,11 @@ def _account(problem: singlq.Problem, method: str, structure: Structure) -> list
         verdict = (
             f"Reliable: the closest rank decision was clear by a factor of {structure.margin:.2g}."
         )
+    regular = structure.steps <= 1 and not structure.free_controls
     return [
+        "The problem is regular: R is invertible."
+        if regular
+        else "The problem is singular: R has no inverse.",
         f"Constraints, by method {method}:",
         *steps,
         f"Steps: {structure.steps}. Codim: {structure.codim}, which leaves "

@@ -41,6 +41,14 @@ def test_solve_gives_an_account_json_and_files(singlq):
         assert np.abs(found["constraints"] @ saved["basis"]).max() < 1e-15
 
 
+@pytest.mark.parametrize(
+    ("B", "R", "kind"), [(1, 1, "regular"), (1, 0, "singular"), (0, 0, "singular")]
+)
+def test_solve_says_whether_the_problem_is_singular(singlq, tmp_path, B, R, kind):
+    (tmp_path / "scalar.json").write_text(json.dumps({"A": -1, "B": B, "Q": 1, "R": R}))
+    assert f"The problem is {kind}" in singlq("solve scalar.json")
+
+
 def test_solve_says_what_it_read_and_takes_names(singlq, tmp_path):
     (tmp_path / "cross.json").write_text(json.dumps(INTEGRATOR | {"S": [1, 0]}))
     with pytest.warns(UserWarning, match="--names N=S"):
