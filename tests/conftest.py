@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.installing import install_wheel
 from tests.support.servers import DaskServers
 from tests.support.studies import do_stages, numbers_of, write_study
 
@@ -18,3 +19,9 @@ def local_numbers(tmp_path_factory):
     study = write_study(tmp_path_factory.mktemp("local"), cluster={"class": "local"})
     do_stages(study, cores=2)
     return numbers_of(study)
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    """The environment in which singlq is that of a wheel."""
+    return {"PYTHONPATH": str(install_wheel(tmp_path_factory.mktemp("wheel")))}

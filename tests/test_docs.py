@@ -1,18 +1,21 @@
 """The commands and examples in the docs run, and the reference pages leave nothing out.
 
 On each page, in order: a block whose first line is `# NAME` is a file, `sh` blocks are commands,
-a `text` block has lines of their output, and `pycon` blocks are one Python session.
+a `text` block has lines of their output, and `pycon` blocks are one Python session. The README
+and the tutorial run in an empty folder, from a wheel, and each of their `pycon` blocks runs alone.
 """
 
 import doctest
 import re
 import shutil
+import sys
 from contextlib import ExitStack
 
 import pytest
 import s3fs
 import scipy.io
 import typer
+import yaml
 
 import singlq
 from singlq.analysis import fits
@@ -23,6 +26,7 @@ from tests.support.commands import CHECKOUT, background, copy_checkout, lend_env
 from tests.support.servers import s3_server
 
 PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted(CHECKOUT.glob("docs/*.md")))]
+INTRODUCTIONS = ["README.md", "docs/tutorial.md"]
 LONG_BENCHMARKS = (
     "accuracy",
     "batch_cost",
@@ -35,6 +39,7 @@ LONG_BENCHMARKS = (
     "walltime",
 )
 NOT_RUN_HERE = (
+    "pip install .",  # the fixture `wheel`
     "make test",  # .ci/run
     "make lint",  # .ci/run
     "make study",  # pipeline/test_paper_study.py
@@ -65,30 +70,49 @@ def checkout(tmp_path, monkeypatch):
     return folder
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", INTRODUCTIONS)
+def test_a_newcomer_can_follow_the_page_with_a_wheel(page, wheel, tmp_path):
+    def run_alone(session):
+        (tmp_path / "session.txt").write_text(session, encoding="utf-8")
+        run(sys.executable, "-m", "doctest", "session.txt", cwd=tmp_path, env=wheel)
+
+    where = run(sys.executable, "-c", "import singlq; print(singlq)", cwd=tmp_path, env=wheel)
+    assert wheel["PYTHONPATH"] in where
+    follow(page, tmp_path, wheel, run_alone)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page not in INTRODUCTIONS])
 def test_the_examples_run(page, checkout, tmp_path):
-    # pip installs singlq alone, and not over the one under test.
-    env = {"PIP_TARGET": str(tmp_path / "site"), "PIP_NO_DEPS": "1", "PIP_NO_BUILD_ISOLATION": "0"}
-    names, output = {}, ""
+    env, names = {}, {}
+
+    def run_on(text):
+        session = doctest.DocTestParser().get_doctest(text, names, page, page, 0)
+        runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+        assert runner.run(session, clear_globs=False).failed == 0
+        names.update(session.globs)
+
     with ExitStack() as servers:
         if any("s3://bucket" in text for _, text in blocks(page)):
             env |= servers.enter_context(s3_server(tmp_path / "s3"))
             endpoint = env["FSSPEC_S3_ENDPOINT_URL"]
             s3fs.S3FileSystem(key="a", secret="b", endpoint_url=endpoint).mkdir("bucket")
+        follow(page, checkout, env, run_on)
+
+
+def follow(page, folder, env, run_python):
+    output = ""
+    with ExitStack() as servers:
         for language, text in blocks(page):
             if language == "sh":
-                output = "".join(
-                    command(line, checkout, env, servers) for line in text.splitlines()
-                )
+                output = "".join(command(line, folder, env, servers) for line in text.splitlines())
             elif language == "text":
-                assert [line for line in text.splitlines() if line not in output] == []
+                assert [line for line in text.splitlines() if line not in output] == [], output
             elif language == "pycon":
-                session = doctest.DocTestParser().get_doctest(text, names, page, page, 0)
-                runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
-                assert runner.run(session, clear_globs=False).failed == 0
-                names = session.globs
+                run_python(text)
+            elif text.startswith("cluster:"):  # a site's cluster, which is not here to be started
+                schema.ClusterSection.model_validate(yaml.safe_load(text)["cluster"])
             else:
-                (checkout / re.match(r"# (\S+)\n", text)[1]).write_text(text)
+                (folder / re.match(r"[#%] (\S+)\n", text)[1]).write_text(text, encoding="utf-8")
 
 
 def command(line, folder, env, servers):
@@ -104,7 +128,7 @@ def command(line, folder, env, servers):
 
 @pytest.mark.parametrize("page", [*PAGES, "results/README.md"])
 def test_the_links_lead_somewhere(page):
-    for link in re.findall(r"(?:\]\(|src=\")([^)\"]+)", read(page)):
+    for link in re.findall(r"(?:\]\(|src=\")(?!https://)([^)\"]+)", read(page)):
         file, _, anchor = link.partition("#")
         target = (CHECKOUT / page).parent / file if file else CHECKOUT / page
         headings = re.findall(r"^#+ (.*)", read(target), re.M)

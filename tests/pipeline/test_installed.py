@@ -2,14 +2,12 @@
 
 import json
 import os
-import shutil
 import signal
-import sys
 
-import pytest
 import yaml
 
 from tests.support.commands import background, copy_checkout, group_of, run, wait_until
+from tests.support.installing import install
 from tests.support.studies import (
     blocks_of,
     counts_of,
@@ -18,8 +16,6 @@ from tests.support.studies import (
     write_troubled_study,
 )
 
-PIP = (sys.executable, "-m", "pip")
-OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
 TINY = {"family": "nilpotent", "n": 3, "delta": 1e-9, "seeds": 4}
 
 HOST = """
@@ -41,22 +37,6 @@ rule count_seeds:
         seeds = xarray.open_zarr(input[0]).sizes["seed"]
         Path(output[0]).write_text(f"{config['greeting']} {seeds}")
 """
-
-
-def install(package, folder):
-    run(*PIP, "install", *OFFLINE, "--target", folder / "site", package, cwd=folder)
-    shutil.rmtree(folder / "checkout")
-    assert (folder / "site" / "singlq" / "bundled" / "Snakefile").exists()
-    return folder / "site"
-
-
-@pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
-    """The environment in which singlq is that of a wheel."""
-    folder = tmp_path_factory.mktemp("wheel")
-    run(*PIP, "wheel", *OFFLINE, copy_checkout(folder / "checkout"), cwd=folder)
-    (package,) = folder.glob("singlq-*.whl")
-    return {"PYTHONPATH": str(install(package, folder))}
 
 
 def write_host(folder, **config):
