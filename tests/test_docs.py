@@ -106,7 +106,8 @@ def follow(page, folder, env, run_python):
             if language == "sh":
                 output = "".join(command(line, folder, env, servers) for line in text.splitlines())
             elif language == "text":
-                assert [line for line in text.splitlines() if line not in output] == [], output
+                lines = [line.removesuffix("…") for line in text.splitlines()]
+                assert [line for line in lines if line not in output] == [], output
             elif language == "pycon":
                 run_python(text)
             elif text.startswith("cluster:"):  # a site's cluster, which is not here to be started
