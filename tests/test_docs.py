@@ -133,7 +133,8 @@ def test_the_links_lead_somewhere(page):
         file, _, anchor = link.partition("#")
         target = (CHECKOUT / page).parent / file if file else CHECKOUT / page
         headings = re.findall(r"^#+ (.*)", read(target), re.M)
-        assert not anchor or anchor in [title.lower().replace(" ", "-") for title in headings], link
+        anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
+        assert not anchor or anchor in anchors, link
 
 
 def keys(*models):
