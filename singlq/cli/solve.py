@@ -41,7 +41,7 @@ def solve(
         Path | None, typer.Option(help="Save the constraints and basis as .npz or .mat.")
     ] = None,
 ) -> None:
-    """Find the consistent initial conditions of a problem."""
+    """Find whether a problem is singular, and its constraints."""
     if save:
         check_destination(save, file)
     reading = read_problem(file, cost, parse_names(names))
@@ -96,10 +96,9 @@ def _account(problem: singlq.Problem, method: str, structure: Structure) -> list
             f"Reliable: the closest rank decision was clear by a factor of {structure.margin:.2g}."
         )
     regular = structure.steps <= 1 and not structure.free_controls
+    kind = "regular: R is invertible" if regular else "singular: R has no inverse"
     return [
-        "The problem is regular: R is invertible."
-        if regular
-        else "The problem is singular: R has no inverse.",
+        *([f"The problem is {kind}."] if structure.reliable else []),
         f"Constraints, by method {method}:",
         *steps,
         f"Steps: {structure.steps}. Codim: {structure.codim}, which leaves "

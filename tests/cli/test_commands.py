@@ -49,6 +49,12 @@ def test_solve_says_whether_the_problem_is_singular(singlq, tmp_path, B, R, kind
     assert f"The problem is {kind}" in singlq("solve scalar.json")
 
 
+def test_solve_does_not_call_a_doubtful_problem_singular(singlq, tmp_path):
+    (tmp_path / "tiny.json").write_text(json.dumps(INTEGRATOR | {"R": 1e-30}))
+    with pytest.warns(UserWarning, match="unreliable"):
+        assert "The problem is" not in singlq("solve tiny.json")
+
+
 def test_solve_says_what_it_read_and_takes_names(singlq, tmp_path):
     (tmp_path / "cross.json").write_text(json.dumps(INTEGRATOR | {"S": [1, 0]}))
     with pytest.warns(UserWarning, match="--names N=S"):
