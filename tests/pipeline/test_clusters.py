@@ -114,7 +114,7 @@ def test_slurm_with_the_shipped_example(tmp_path, with_slurm, local_numbers):
     study = write_study(tmp_path / "config", cluster=example["cluster"])
     output = run(*with_slurm, "singlq", "run", "config/s.yaml", cwd=tmp_path)
     assert "Slurm ran 2 jobs, and none is left" in output
-    assert numbers_of(study).identical(local_numbers.assign_attrs(study="slurm"))
+    assert numbers_of(study).identical(local_numbers)
 
 
 def test_s3(tmp_path, scheduler, local_numbers):
