@@ -26,6 +26,8 @@ STACK_ENTRIES = 1_200_000
 AMPLE_MARGIN = 1e3
 # Above this many rows, a call of LAPACK for each member is quicker than a pass for each row.
 _MOST_ROWS_TOGETHER = 20
+# Above this many, the passes fall out of the processor's cache, and go quicker in two halves.
+_MOST_ROWS_UNSPLIT = 12
 
 
 def stack_of_one(matrices: dict[str, Matrix]) -> Stack:
@@ -118,6 +120,15 @@ def inverse_factor(gram: Array) -> Array:
         return inverses
     if size == 1:
         return np.asarray(1 / np.sqrt(gram))
+    if size > _MOST_ROWS_UNSPLIT:
+        half, inverses = size // 2, np.zeros(gram.shape)
+        first = inverses[:, :half, :half] = inverse_factor(gram[:, :half, :half])
+        coupling = contiguous(gram[:, half:, :half]) @ first.mT
+        second = inverses[:, half:, half:] = inverse_factor(
+            gram[:, half:, half:] - gram_of(coupling)
+        )
+        inverses[:, half:, :half] = -(second @ coupling) @ first
+        return inverses
     # Eliminate on [gram, I]. With the members along the last axis, each pass is one long loop.
     work = np.zeros((size, 2 * size, count))
     work[:, :size] = gram.transpose(1, 2, 0)

@@ -82,7 +82,7 @@ def test_a_member_has_the_bits_that_it_has_alone(solver, make):
             assert bits(members_of(SOLVERS[solver](alone)))[0] == together[member]
 
 
-@pytest.mark.parametrize("size", [1, 2, 7, 30])
+@pytest.mark.parametrize("size", [1, 2, 7, 17, 30])
 def test_a_factorisation_that_breaks_down_spoils_no_other(size):
     rows = np.random.default_rng(size).standard_normal((3, size, 2 * size))
     rows[1, -1] = 0

@@ -2,17 +2,18 @@
 
 It keeps a block only if it is well conditioned, far above a worst-case bound on the error. It
 drops a block only if that is below `tol` or, without one, if rounding in the last product
-explains every entry. A member with anything in between is left to the tracked pass.
+explains every entry. With a `tol`, it also ends a short chain of single rows. A member with
+anything in between is left to the tracked pass.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from singlq.core.matrices import EPS, Array, largest_entries, maxima, norm_bound
+from singlq.core.matrices import EPS, Array, column_norms, largest_entries, maxima, norm_bound
 from singlq.core.stacks import (
     AMPLE_MARGIN,
     Pick,
@@ -20,7 +21,6 @@ from singlq.core.stacks import (
     groups,
     inverse_factor,
     put,
-    singular,
     take,
     where,
 )
@@ -56,11 +56,11 @@ def clear_cut_pass(system: System, tol: Array | None) -> Iterator[Stairs]:
     is_turned = np.zeros(count, dtype=bool)
     if tol is not None and (is_turned := _are_large_but_dependent(u, tol)).any():
         pick = where(is_turned)
-        turn = singular(take(u, pick))[0].mT
+        turn = _turn(take(u, pick))
         z, u = (put(rows.copy(), pick, turn @ take(rows, pick)) for rows in (z, u))
     growth = np.maximum(1.0, system.norm_bound())
     error, margin = growth * EPS * np.sqrt(z.shape[2]), np.full(count, np.inf)
-    numbers, rows = (np.arange(count), is_turned, growth, error, margin), (z, z, u)
+    numbers, rows = (np.arange(count), is_turned, growth, error, margin, margin), (z, z, u)
     first = _Climb(system, tol, (), *numbers, *(none[:, :0].copy() for none in rows))
     pending = list(first.step(z, u, None)) if z.shape[1] else [(first, z)]
     del z, u, rows  # they can be most of the memory
@@ -82,6 +82,14 @@ def _are_large_but_dependent(u: Array, tol: Array) -> Array:
     return np.asarray(found)
 
 
+def _turn(u: Array) -> Array:
+    """From a QR factorisation, longest columns first, which is far cheaper than an SVD. Where it
+    fails to show the rank, the member is left to the tracked pass."""
+    order = np.argsort(-column_norms(u), axis=1, kind="stable")
+    columns = u.mT[np.arange(len(u))[:, None], order]
+    return np.asarray(np.linalg.qr(columns.mT, mode="complete")[0].mT)
+
+
 @dataclass
 class _Climb:
     """Members that have taken the same decisions so far."""
@@ -94,6 +102,7 @@ class _Climb:
     growth: Array
     error: Array
     margin: Array  # NaN where a factorisation broke down
+    margin_to_tol: Array  # what it would be with no error; followed only for single rows
     found: Array
     fixing_z: Array
     fixing_u: Array
@@ -144,11 +153,32 @@ class _Climb:
         elif drops:
             self._drop_turned(u)
         if z.shape[1] and (self.margin >= RELIABLE_MARGIN).any():
-            z = self._orthonormal(take(z, None))
+            before, given = replace(self), take(z, None)
+            z = self._orthonormal(given)
             self.found = np.concatenate([self.found, z], axis=1)
+            stopped = (before.margin >= RELIABLE_MARGIN) & ~(self.margin >= RELIABLE_MARGIN)
+            if before._is_single_chain(z) and stopped.any():
+                yield from before.take(where(stopped))._end(take(given, where(stopped)))
         self.counts += ((self.found.shape[1], self.fixing_u.shape[1]),)
         if (clear := self.margin >= RELIABLE_MARGIN).any():
             yield self.take(where(clear)), take(z, where(clear))
+
+    def _is_single_chain(self, z: Array) -> bool:
+        one_each = tuple((step + 1, 0) for step in range(len(self.counts)))
+        is_single = z.shape[1] == 1 and self.fixing_u.shape[1:] == (0, 1)
+        return self.tol is not None and is_single and self.counts == one_each
+
+    def _end(self, z: Array) -> Iterator[tuple[_Climb, Array]]:
+        """End a chain of single rows where `z` is nothing new, and errors cannot have hidden a
+        value. `error` is too coarse to show that, so its growth is taken from column sums."""
+        assert self.tol is not None
+        growth = np.maximum(1.0, maxima(self.system.next_z(np.ones(z.shape), _Magnitudes())[:, 0]))
+        error = self.error * (growth / self.growth) ** (len(self.counts) + 1)
+        left = norm_bound(z - (z @ self.found.mT) @ self.found)
+        self.margin = np.minimum(self.margin_to_tol, self.tol / left)
+        self.counts += ((self.found.shape[1], 0),)
+        if (ends := self.tol > AMPLE_MARGIN * np.maximum(error, left)).any():
+            yield self.take(where(ends)), take(z, where(ends))[:, :0]
 
     def _acting_rows(self, u: Array, parents: Array | None) -> Array:
         """Which rows have a u-part. The others must be shown to be negligible."""
@@ -160,6 +190,7 @@ class _Climb:
             # Turned rows are judged once the fixed controls have been taken out of them.
             is_later = self.is_turned & (margin > 1)
             self.margin = np.where(is_later, self.margin, np.minimum(self.margin, margin))
+            self.margin_to_tol = np.minimum(self.margin_to_tol, margin)
         elif dropped.any():
             system, sums = self.system, _Magnitudes()
             terms = system.first_u(sums) if parents is None else system.next_u(parents, sums)
@@ -183,6 +214,8 @@ class _Climb:
             z = put(z, pick, better)
             amplification[again] *= more
         self.error = self.error * self.growth * np.maximum(1.0, amplification)
+        if self.tol is not None:
+            self.margin_to_tol = np.minimum(self.margin_to_tol, 1 / (amplification * self.tol))
         return z
 
     def _orthonormal_once(self, z: Array, pick: Pick) -> tuple[Array, Array]:
@@ -195,8 +228,11 @@ class _Climb:
 
     def _keep(self, whitener: Array, norm: Array, pick: Pick) -> None:
         """Note the margin of keeping the rows that have this whitener, of this norm."""
-        threshold = np.maximum(0 if self.tol is None else self.tol, SIGNAL_TO_NOISE * self.error)
-        margin = _margin(whitener, norm, 1 / take(threshold, pick), take(self.is_turned, pick))
+        tol = 0 if self.tol is None else take(self.tol, pick)
+        noise, is_turned = SIGNAL_TO_NOISE * take(self.error, pick), take(self.is_turned, pick)
+        margin = _margin(whitener, norm, 1 / np.maximum(tol, noise), is_turned)
+        # A turned member must get the tracked pass's margin, not one that our coarse error sets.
+        margin[is_turned & (noise > tol) & (margin < AMPLE_MARGIN)] = np.nan
         self.margin = put(self.margin, pick, np.minimum(take(self.margin, pick), margin))
 
 
