@@ -1,7 +1,7 @@
 """The processor time of one more point in `singlq run`: drawn, solved, compared, stored and fitted.
 
 It is set beside one bare call of SLICOT's AB08ND or, given the folder of another version of singlq,
-beside a point in that.
+beside a point in that. A second argument is then n, which is 10 by default.
 """
 
 import sys
@@ -42,7 +42,7 @@ def cost_of_a_point(family: str, n: int, method: str, checkout: Path = CHECKOUT)
 
     few = 8 if checkout != CHECKOUT else max(8, 10_000 // n**2)
     small, guess = used(few)
-    more = int(SECONDS / guess / len(DELTAS))
+    more = max(2, int(SECONDS / guess / len(DELTAS)))
     return (used(few + more)[0] - small) / (more * len(DELTAS))
 
 
@@ -76,19 +76,19 @@ def beside_slicot() -> None:
             )
 
 
-def beside_version(checkout: Path) -> None:
-    for family in *BUILTIN_FAMILIES, "plant":
+def beside_version(checkout: Path, n: int = 10) -> None:
+    for family in [*BUILTIN_FAMILIES, "plant"] if n == 10 else BUILTIN_FAMILIES:
         for method in "staircase", "paper":
-            ours, theirs = (cost_of_a_point(family, 10, method, c) for c in (CHECKOUT, checkout))
+            ours, theirs = (cost_of_a_point(family, n, method, c) for c in (CHECKOUT, checkout))
             print(
-                f"{family:17} n = 10, {method:10}: {ours * 1e6:4.0f} µs, the other version "
-                f"{theirs * 1e6:5.0f} µs, {theirs / ours:.0f} times as long",
+                f"{family:17} n = {n}, {method:10}: {ours * 1e6:4.0f} µs, the other version "
+                f"{theirs * 1e6:5.0f} µs, {theirs / ours:.1f} times as long",
                 flush=True,
             )
 
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        beside_version(Path(sys.argv[1]).resolve())
+        beside_version(Path(sys.argv[1]).resolve(), *map(int, sys.argv[2:3]))
     else:
         beside_slicot()
