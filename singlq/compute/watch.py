@@ -44,7 +44,7 @@ class Watch:
     def __init__(self, client: Client, columns: list[Column], patience: float):
         self.threads = 0
         self._client, self._columns, self._patience = client, columns, patience
-        self._checked: set[str] = set()
+        self._present: set[str] = set()
         self._compared_hosts: set[str] = set()
         self._version_warnings: set[str] = set()
         self._joined_since_answer = self._most_workers = 0
@@ -62,9 +62,10 @@ class Watch:
         threads = self._ask("ncores")
         self.threads = sum(threads.values())
         self._next_look = now + (LOOK_SECONDS if threads else LOOK_SECONDS / 10)
-        if joined := sorted(threads.keys() - self._checked):
+        if joined := sorted(threads.keys() - self._present):
             self._compare_versions(joined)
             self._check(joined)
+        self._present = set(threads)  # a later worker may get the address of one that has gone
         self._joined_since_answer += len(joined)
         self._most_workers = max(self._most_workers, len(threads))
         if self._joined_since_answer > IDLE_GENERATIONS * self._most_workers:
@@ -104,7 +105,7 @@ class Watch:
             print(f"warning: Dask says: {warning}", file=sys.stderr)
 
     def _check(self, joined: list[str]) -> None:
-        if not self._checked:  # a late joiner is checked by each batch, before it computes
+        if not self._most_workers:  # a late joiner is checked by each batch, before it computes
             try:
                 answers = self._client.run(code_of_this_worker, workers=joined, on_error="return")
             except OSError:
@@ -112,7 +113,6 @@ class Watch:
             for address, answer in answers.items():
                 if answer != fingerprints() and not isinstance(answer, OSError):
                     raise code_mismatch(f"the worker at {address}", repr(answer))
-        self._checked.update(joined)
         for address, worker in self._ask("identity", n_workers=-1)["workers"].items():
             if address in joined and worker["memory_limit"]:
                 share = worker["memory_limit"] / worker["nthreads"]

@@ -12,7 +12,7 @@ from singlq.compute.backlog import Backlog
 from singlq.store.cache import Cache
 from singlq.study.load import load_study
 from tests.support.commands import CHECKOUT, group_of, wait_until
-from tests.support.servers import LOOPBACK, DaskServers
+from tests.support.servers import LOOPBACK, DaskServers, free_port
 from tests.support.studies import do_stages, write_study, write_troubled_study
 
 
@@ -48,10 +48,10 @@ def test_a_point_is_not_blamed_for_being_pre_empted_again_and_again(tmp_path, se
 
 @pytest.fixture
 def threads():
-    """A client and its cluster of one worker in this process."""
+    """A client and its cluster of one worker in this process, on a fixed port as at some sites."""
     options = {"host": LOOPBACK, "protocol": "tcp", "dashboard_address": f"{LOOPBACK}:0"}
     with (
-        LocalCluster(n_workers=1, processes=False, **options) as cluster,
+        LocalCluster(n_workers=1, processes=False, port=free_port(), **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client, cluster
@@ -71,7 +71,7 @@ def test_workers_that_come_and_go_without_an_answer_end_the_run(tmp_path, thread
         for count in 0, 1:
             cluster.scale(count)
             wait_until(lambda count=count: len(client.nthreads()) == count, "the new size")
-        watching.look()
+            watching.look()
 
     replace_the_worker()
     watching.note_answer()
