@@ -21,13 +21,15 @@ Stack: TypeAlias = dict[str, Matrix]
 Pick: TypeAlias = Array | None
 
 # A larger stack spreads the cost of Python further, but falls out of the processor's cache.
-STACK_ENTRIES = 1_200_000
+STACK_ENTRIES = 500_000
 # Above this, a margin may be given as a bound, too low by at most the root of the number of rows.
 AMPLE_MARGIN = 1e3
 # Above this many rows, a call of LAPACK for each member is quicker than a pass for each row.
 _MOST_ROWS_TOGETHER = 20
 # Above this many, the passes fall out of the processor's cache, and go quicker in two halves.
 _MOST_ROWS_UNSPLIT = 12
+# Above this many, LAPACK finds an eigenvalue about as fast as squaring does.
+_MOST_ROWS_SQUARED = 40
 
 
 def stack_of_one(matrices: dict[str, Matrix]) -> Stack:
@@ -164,6 +166,27 @@ def quick_whitener(rows: Array) -> tuple[Array, Array]:
 
 def gram_of(rows: Array) -> Array:
     return np.asarray(rows @ rows.mT)
+
+
+def largest_eigenvalue(gram: Array) -> Array:
+    """For small Gram matrices, squaring is far quicker than LAPACK. A high power is the projector
+    on the top eigenvector, unless the next eigenvalue is close; those members go to LAPACK."""
+    count, size, _ = gram.shape
+    values, is_settled = np.empty(count), np.zeros(count, dtype=bool)
+    if 3 < size <= _MOST_ROWS_SQUARED:
+        with np.errstate(all="ignore"):  # a member that is all zeros is left unsettled
+            power = gram
+            for _ in range(2):
+                power = power * (1 / np.einsum("kii->k", power))[:, None, None]
+                power = np.linalg.matrix_power(power, 16)
+            flat = power.reshape(count, -1)
+            squares = np.vecdot(flat, flat)
+            # The error of this Rayleigh quotient is the square of what the test lets through.
+            values = np.vecdot((gram @ power).reshape(count, -1), flat) / squares
+            is_settled = (np.einsum("kii->k", power) ** 2 < (1 + 1e-7) * squares) & (values > 1e-50)
+    if not is_settled.all():
+        values[~is_settled] = np.linalg.eigvalsh(gram[~is_settled])[:, -1]
+    return values
 
 
 def bounded_values(block: Array, threshold: Array, margin: Array) -> tuple[Array, Array, Array]:

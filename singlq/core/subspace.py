@@ -18,10 +18,19 @@ from singlq.core.matrices import (
     real_entries,
     row_norms,
 )
-from singlq.core.stacks import contiguous, gram_of, inverse_factor, put, take, where
+from singlq.core.stacks import (
+    contiguous,
+    gram_of,
+    inverse_factor,
+    largest_eigenvalue,
+    put,
+    take,
+    where,
+)
 from singlq.errors import InputError
 
 MAX_BASIS_ENTRIES = 250_000_000  # 2 GB
+_WIDEST_SMALL = 100  # up to here, a whole orthogonal matrix is cheap to form
 
 
 class Subspace:
@@ -126,7 +135,8 @@ def angle(first: Any, second: Any) -> float:
 
 def has_small_basis(constraints: Array) -> bool:
     """Whether a subspace is quicker to compare with through its basis than its constraints."""
-    return bool(2 * constraints.shape[-2] > constraints.shape[-1])
+    count, width = constraints.shape[-2:]
+    return bool((2 if width > _WIDEST_SMALL else 4) * count > width)
 
 
 def angles(small: Array, large: Array, large_basis: Array | None) -> Array:
@@ -141,7 +151,7 @@ def angles(small: Array, large: Array, large_basis: Array | None) -> Array:
     if outside.size == 0:
         return np.zeros(len(small))
     narrow = outside if outside.shape[1] <= outside.shape[2] else contiguous(outside.mT)
-    sines = np.sqrt(np.linalg.eigvalsh(gram_of(narrow))[:, -1])
+    sines = np.sqrt(largest_eigenvalue(gram_of(narrow)))
     result = np.arcsin(np.minimum(sines, 1))
     if (wide := sines >= 0.9).any():
         pick = where(wide)
@@ -176,7 +186,7 @@ def normals_of(rows: Array, units: Array) -> Array:
 
 def complement(normals: Array) -> Array:
     """For a stack of orthonormal rows, the rows that complete them."""
-    if normals.shape[2] > 100:
+    if normals.shape[2] > _WIDEST_SMALL:
         return np.array([null_space(rows).T for rows in normals], order="C")
     return contiguous(np.linalg.qr(normals.mT, mode="complete")[0].mT[:, normals.shape[1] :])
 

@@ -18,6 +18,16 @@ def test_the_angle_agrees_with_scipy_over_the_smaller_dimension(rows):
     assert angle(first, second) == pytest.approx(linalg.subspace_angles(first.T, second.T).max())
 
 
+@pytest.mark.parametrize("count", [4, 10, 40])
+@pytest.mark.parametrize("largest", [0, 1e-6, 0.8])
+def test_the_largest_angle_is_found_however_close_the_others_are(count, largest):
+    turn = np.linalg.qr(np.random.default_rng(count).standard_normal((count, count)))[0]
+    for ratio in 1 - np.append(np.logspace(-12, 0, 49), 0):
+        thetas = largest * np.append(1, np.full(count - 1, ratio))
+        turned = turn @ np.hstack([np.diag(np.cos(thetas)), np.diag(np.sin(thetas))])
+        assert angle(np.eye(count, 2 * count), turned) == pytest.approx(largest, rel=1e-13, abs=0)
+
+
 def test_dependent_rows_do_not_count():
     assert angle([[1, 0, 0], [2, 0, 0], [0, 0, 0]], [[1, 1, 0]]) == pytest.approx(np.pi / 4)
 
