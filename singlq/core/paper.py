@@ -14,6 +14,7 @@ from singlq.core.stacks import (
     Pick,
     Stack,
     bounded_values,
+    contiguous,
     groups,
     product,
     put,
@@ -130,6 +131,8 @@ class Recursion:
         A, B, Q, N = self.matrices.values()
         n = B.shape[1]
         sigma, beta = block[:, :, :n], block[:, :, n : 2 * n]
+        if len(self.codims) == 1:  # the pseudocode's are transposes, and BLAS rounds by the layout
+            sigma, beta = contiguous(sigma.mT).mT, contiguous(beta.mT).mT
         parts = [
             product(sigma, A) + product(beta, Q),
             -product(beta, transposed(A)),
