@@ -63,7 +63,9 @@ class IndependentRows:
         normals = self.orthonormal.copy()
         lost = ~(norm_bound(self.rows) * self.inverse_norm < 1e6)
         if lost.any():
-            normals[lost] = np.linalg.qr(self.rows[lost].mT)[0].mT
+            # Rows of length 1, as `angle` takes them: nearly dependent ones show every rounding.
+            rows = self.rows[lost] / row_norms(self.rows[lost])[..., None]
+            normals[lost] = np.linalg.qr(rows.mT)[0].mT
         return normals
 
     def default_rank(self) -> Array:
