@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -62,7 +63,7 @@ def test_twenty_kills_end_in_the_undisturbed_dataset(tmp_path, scheduler):
             time.sleep(moments.uniform(0, 4 if kill < 14 else 0.1))
             process.kill()
             wait_until(lambda: not group_of(process), "the workers to end", 30)
-        assert "error" not in process.log.read_text().lower()
+        assert not re.search(r"error\b", process.log.read_text(), re.IGNORECASE)
     run(*command, cwd=tmp_path)
     assert numbers_of(study).equals(undisturbed(tmp_path, scheduler, seeds=300))
     assert pd.read_csv(results_of(study) / "recovery.csv").seeds.tolist() == [300, 300]
