@@ -31,6 +31,7 @@ LONG_BENCHMARKS = (
     "accuracy",
     "batch_cost",
     "controller",
+    "point_cost",
     "scale",
     "small_study",
     "speed",
