@@ -39,9 +39,11 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable '.[test]'
 	touch $@ .venv/installed
 
+# The oldest zarr gets a numcodecs of its own age: with a later one, each import warns.
 $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
 	sed -n '/^dependencies = /,/^test = /p' pyproject.toml | grep -o '"[A-Za-z0-9_-]*>=[0-9.]*' \
 	| sed 's/"//; s/>=/==/' > $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/bounds.txt --editable '.[test]'
+	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/bounds.txt --editable '.[test]' \
+	'numcodecs<0.16.4'
 	touch $@
