@@ -118,6 +118,15 @@ def test_a_name_that_a_page_path_or_cell_would_act_on_is_refused(tmp_path, name)
         load_text(tmp_path, TEXT.replace("demo", json.dumps(name)))
 
 
+def test_names_give_a_plants_matrices_their_roles(tmp_path):
+    plant = {"F": [[-3]], "B": [[5]], "G": [[2]], "Q": [[1]]}
+    (tmp_path / "plant.json").write_text(json.dumps(plant))
+    families = {"rig": {"file": "plant.json", "names": {"A": "F", "B": "G"}}}
+    study = load_study(write_study(tmp_path, {"family": "rig", "delta": 0}, families=families))
+    problem = study.sweeps["a"].families["rig"].problem
+    assert (problem.A.tolist(), problem.B.tolist()) == ([[-3]], [[2]])
+
+
 def test_the_published_schema_is_the_models():
     published = json.loads((CHECKOUT / "workflow" / "study.schema.json").read_text())
     assert published == StudyFile.model_json_schema(), "run: make schema"
