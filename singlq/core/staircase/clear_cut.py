@@ -20,6 +20,7 @@ from singlq.core.stacks import (
     gram_of,
     groups,
     inverse_factor,
+    largest_eigenvalue,
     put,
     take,
     where,
@@ -241,7 +242,7 @@ def _margin(block: Array, norm: Array, limit: Array, is_turned: Array) -> Array:
     singular values, so there the 2-norm is taken where it matters."""
     margin = limit / norm
     if (close := is_turned & (margin > 0) & (margin < AMPLE_MARGIN)).any():
-        margin[close] = limit[close] / np.sqrt(np.linalg.eigvalsh(gram_of(block[close]))[:, -1])
+        margin[close] = limit[close] / np.sqrt(largest_eigenvalue(gram_of(block[close])))
     return np.asarray(margin)
 
 
