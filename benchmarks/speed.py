@@ -5,7 +5,7 @@ from functools import partial
 
 import singlq
 from benchmarks.timing import best_times
-from singlq.core.methods import METHODS
+from singlq.core.structure.methods import METHODS
 from singlq.families.builtin import BUILTIN_FAMILIES
 from tests.oracles import pseudocode, slicot
 

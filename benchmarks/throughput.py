@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 from benchmarks.studies import CORES, run_study, write_study
 from benchmarks.timing import times_in_turns
 from singlq.compute.kernel import Kernel
-from singlq.core.stacks import stack_size
+from singlq.core.linalg.stacks import stack_size
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.store.points import MEASURES
 

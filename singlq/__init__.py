@@ -6,12 +6,12 @@ from singlq.core.arcs.optimality import optimality
 from singlq.core.arcs.reduction import Reduced, reduce
 from singlq.core.arcs.regulator import regulator
 from singlq.core.arcs.trajectory import arc
-from singlq.core.closed_forms import condition_estimates, constraint_blocks
 from singlq.core.control.lqr import least_cost, lqe, lqr
-from singlq.core.dae import dae_structure
-from singlq.core.methods import solve
+from singlq.core.linalg.subspace import angle
 from singlq.core.problem import Problem
-from singlq.core.subspace import angle
+from singlq.core.structure.closed_forms import condition_estimates, constraint_blocks
+from singlq.core.structure.dae import dae_structure
+from singlq.core.structure.methods import solve
 from singlq.errors import (
     InputError,
     ManyArcsWarning,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 if TYPE_CHECKING:
     import xarray as xr

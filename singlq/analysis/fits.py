@@ -10,7 +10,7 @@ import pandas as pd
 
 from singlq.analysis.ensemble import AXES, Ensemble
 from singlq.analysis.regression import Line, fit_line
-from singlq.core.matrices import EPS, Array
+from singlq.core.linalg.matrices import EPS, Array
 
 COLUMNS = [*AXES, "noise", "range", *Line._fields, "x_min", "x_max", "failed", "note"]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from singlq.analysis.ensemble import Ensemble, quantiles
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.store.points import OK
 
 if TYPE_CHECKING:

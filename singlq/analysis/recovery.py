@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from singlq.analysis.ensemble import Ensemble
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 BREAKDOWN_SHARE = 0.5
 SAFE_SHARE = 0.95

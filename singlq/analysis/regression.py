@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 RESAMPLES = 1000
 # Beyond this, seeds are pooled into as many groups, which are just as independent.

@@ -13,7 +13,7 @@ import singlq
 from singlq.cli import printing
 from singlq.cli.options import CostChoice, NamesChoice, ProblemFile, Tolerance, load_and_tell
 from singlq.core.arcs.optimality import Optimality
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -20,7 +20,7 @@ from singlq.core.arcs.optimality import is_convex
 from singlq.core.arcs.trajectory import SAMPLES, SHOWN_TIME_CONSTANTS
 from singlq.core.control.lqr import Controller
 from singlq.core.control.lyapunov import balancing
-from singlq.core.matrices import Array, dense
+from singlq.core.linalg.matrices import Array, dense
 from singlq.io.save import check_destination, save_matrices
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from singlq.core.control.lyapunov import Lyapunov
-from singlq.core.matrices import Array, dense
+from singlq.core.linalg.matrices import Array, dense
 from singlq.core.problem import Problem
 from singlq.errors import InputError
 from singlq.io.text import parse_number

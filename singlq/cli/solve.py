@@ -21,7 +21,7 @@ from singlq.cli.options import (
     parse_names,
     tell,
 )
-from singlq.core.structure import Structure
+from singlq.core.structure.result import Structure
 from singlq.io.load import read_problem
 from singlq.io.save import check_destination, save_matrices
 

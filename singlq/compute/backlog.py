@@ -11,7 +11,7 @@ import numpy as np
 
 from singlq.compute.batch import Batch
 from singlq.compute.task import Task, Work
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.errors import InputError
 from singlq.families.family import Family
 from singlq.store.cache import Cache

@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from singlq.compute.blame import failure_status
 from singlq.compute.kernel import Kernel
-from singlq.core.matrices import Array
-from singlq.core.methods import STACKED_METHODS
+from singlq.core.linalg.matrices import Array
+from singlq.core.structure.methods import STACKED_METHODS
 from singlq.families.builtin import Builtin
 from singlq.families.family import Family
 from singlq.families.plant import FileFamily

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from singlq.core.matrices import Array
-from singlq.core.methods import METHODS, STACKED_METHODS, default_structures
-from singlq.core.stacks import Stack, groups, take, take_all, where
-from singlq.core.structure import Alone, Solved
-from singlq.core.subspace import angles, complement, has_small_basis
+from singlq.core.linalg.matrices import Array
+from singlq.core.linalg.stacks import Stack, groups, take, take_all, where
+from singlq.core.linalg.subspace import angles, complement, has_small_basis
+from singlq.core.structure.methods import METHODS, STACKED_METHODS, default_structures
+from singlq.core.structure.result import Alone, Solved
 from singlq.errors import SinglqError
 from singlq.families.draws import USERS_ERRORS, Draws, has_one_problem
 from singlq.families.family import Family

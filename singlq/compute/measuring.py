@@ -11,7 +11,7 @@ import numpy as np
 from singlq.compute.batch import Batch
 from singlq.compute.blame import failure_status
 from singlq.compute.robustness import UNRELIABLE, measure_loops
-from singlq.core.methods import METHODS
+from singlq.core.structure.methods import METHODS
 from singlq.errors import InputError
 from singlq.families.doubts import caught_doubts
 from singlq.families.draws import USERS_ERRORS, Draws

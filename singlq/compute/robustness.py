@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from singlq.compute.blame import failure_status
-from singlq.core import closed_loop
+from singlq.core.control import closed_loop
 from singlq.core.control.lqr import Controller
-from singlq.core.matrices import Array, dense
+from singlq.core.linalg.matrices import Array, dense
 from singlq.core.problem import Problem
 from singlq.errors import SinglqError
 from singlq.families.draws import USERS_ERRORS, Draws

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from singlq.core.matrices import (
+from singlq.core.linalg.matrices import (
     Array,
     Matrix,
     dense,
@@ -20,7 +20,7 @@ from singlq.core.matrices import (
     rounds_as_float,
     shaped,
 )
-from singlq.core.realisation import realise
+from singlq.core.linalg.realisation import realise
 from singlq.errors import InputError
 
 # Relative asymmetry up to this is put down to rounding, as in a product G D Gᵀ.

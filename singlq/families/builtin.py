@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
+from singlq.core.linalg.stacks import Stack
 from singlq.core.problem import Problem
-from singlq.core.stacks import Stack
 from singlq.families.family import OF_NOISE, OF_PROBLEM, Instance, Instances, stream
 from singlq.families.noise import Noise, Streams
 

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from singlq.core.matrices import Array, dense
+from singlq.core.linalg.matrices import Array, dense
+from singlq.core.linalg.stacks import Stack, stack_of_one, stack_size, take_all
 from singlq.core.problem import Problem
-from singlq.core.stacks import Stack, stack_of_one, stack_size, take_all
 from singlq.families.builtin import Builtin, one_problem
 from singlq.families.family import Family, Instance, Instances
 from singlq.families.perturbation import Perturbed

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
+from singlq.core.linalg.stacks import Stack
 from singlq.core.problem import Problem
-from singlq.core.stacks import Stack
 from singlq.families.noise import Noise
 
 # One random problem and one direction of noise, as a function of δ; δ = 0 is unperturbed.

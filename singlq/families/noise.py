@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 NOISES = ("uniform", "gaussian", "spectral")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from singlq.core.control.lqr import Controller, lqr
-from singlq.core.matrices import dense
+from singlq.core.linalg.matrices import dense
 from singlq.core.problem import Problem
 from singlq.errors import SinglqError
 from singlq.families.doubts import caught_doubts

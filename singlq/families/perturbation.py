@@ -8,7 +8,7 @@ from typing import Any
 
 from scipy import sparse
 
-from singlq.core.matrices import Matrix, dense, with_values
+from singlq.core.linalg.matrices import Matrix, dense, with_values
 from singlq.core.problem import Problem
 from singlq.errors import InputError
 from singlq.families.noise import Noise

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from singlq.core.matrices import stored_values
+from singlq.core.linalg.matrices import stored_values
 from singlq.core.problem import Problem
 from singlq.families.family import OF_NOISE, Instance, stream
 from singlq.families.noise import Noise

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, get_args
 
-from singlq.core.matrices import real_entries
+from singlq.core.linalg.matrices import real_entries
 from singlq.errors import InputError
 from singlq.io.labels import ANY_LABELS, Labels, Table, trim
 from singlq.io.names import COST_ROLES, GENERALISED, ROLES, Cost, Names, listing, option, role_of

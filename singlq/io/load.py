@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from singlq.core.matrices import dense, describe_shape, finite_floats, real_entries
+from singlq.core.linalg.matrices import dense, describe_shape, finite_floats, real_entries
+from singlq.core.linalg.realisation import MAX_CONDITION, realise, without_descriptor
 from singlq.core.problem import Problem
-from singlq.core.realisation import MAX_CONDITION, realise, without_descriptor
 from singlq.errors import InputError, UnreliableWarning
 from singlq.io import documents, excel, folder, matlab, npz, octave
 from singlq.io.casting import Casting

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from singlq.core.matrices import dense, real_entries
+from singlq.core.linalg.matrices import dense, real_entries
 from singlq.errors import InputError
 from singlq.io.labels import Shape, Table
 

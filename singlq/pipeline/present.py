@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from singlq.compute.missing import Tally
-from singlq.core.structure import RELIABLE_MARGIN
+from singlq.core.structure.result import RELIABLE_MARGIN
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.pipeline.files import LOGS, Files
 from singlq.pipeline.state import read_json, write_json

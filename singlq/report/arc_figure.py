@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.style import COLOURS, dress, save
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))

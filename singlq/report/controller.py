@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from singlq.analysis.recovery import wilson_interval
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.merging import Table
 from singlq.report.plant import error_size, with_errors
 from singlq.report.sources import Subject

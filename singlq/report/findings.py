@@ -11,7 +11,7 @@ import pandas as pd
 
 from singlq.analysis.fits import CURVED, STABLE_SHARE
 from singlq.analysis.recovery import MANY_SEEDS, SAFE_SHARE
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.merging import merged, some_of
 from singlq.report.sources import Sources, Subject
 from singlq.report.wording import bracketed, listed, number, rounded_up, span, symbol

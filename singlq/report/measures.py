@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.plant import with_errors
 from singlq.report.sources import Subject
 from singlq.report.wording import bracketed, listed, number, percent, rounded_up, span

@@ -14,7 +14,7 @@ import pandas as pd
 
 from singlq.analysis.ensemble import AXES, LABELS
 from singlq.analysis.tables import attributes_of, read_table, stores_in
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.wording import place
 
 OWN_TABLES = ("fits", "recovery", "breakdown", "safe_tol")

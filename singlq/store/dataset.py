@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.errors import SinglqError
 from singlq.store.cache import Cache
 from singlq.store.facts import family_facts

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from singlq.core.methods import default_structure
 from singlq.core.problem import Problem
+from singlq.core.structure.methods import default_structure
 from singlq.errors import SinglqError
 from singlq.families.nominal import nominal_controller
 from singlq.families.plant import FileFamily

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 MEASURES = ("angle", "steps", "codim", "exact_steps", "exact_codim", "margin", "reference_margin")
 COORDINATES = ("n", "delta", "tol", "seed")

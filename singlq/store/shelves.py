@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.families.function import ONE_OFF
 from singlq.families.plant import FileFamily
 from singlq.families.python import PythonFamily

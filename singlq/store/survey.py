@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.families.python import PythonFamily
 from singlq.store.cache import Cache
 from singlq.store.points import Points

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
-from singlq.core.methods import METHODS
+from singlq.core.structure.methods import METHODS
 from singlq.study.syntax import digest, imported_names, meaning
 
 PACKAGE = Path(__file__).parents[1]
@@ -24,7 +24,7 @@ _ROOTS = (
 )
 _MEASURING = ("singlq.compute.measuring", "singlq.compute.robustness")
 # These import every method, but an edit to one method must not recompute the others.
-_REGISTRIES = ("singlq.core.methods", "singlq.compute.kernel")
+_REGISTRIES = ("singlq.core.structure.methods", "singlq.compute.kernel")
 _REFERENCE_METHOD = "staircase"
 _NUMERICAL = ("singlq.core.", "singlq.families.")
 # In Python 3.11 two threads cannot parse at once, as a worker's first task and its check would.

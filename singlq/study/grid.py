@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.families.family import Family
 from singlq.families.python import PythonFamily
 from singlq.study.fingerprint import MEASURES

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from singlq.core.exact import MAX_WIDTH
-from singlq.core.methods import METHODS
+from singlq.core.structure.exact import MAX_WIDTH
+from singlq.core.structure.methods import METHODS
 from singlq.errors import InputError
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.families.family import Family

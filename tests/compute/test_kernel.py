@@ -9,7 +9,7 @@ from scipy import sparse
 
 from singlq import Problem, angle, solve
 from singlq.compute.kernel import Kernel
-from singlq.core.methods import METHODS, STACKED_METHODS
+from singlq.core.structure.methods import METHODS, STACKED_METHODS
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.families.noise import NOISES
 from singlq.store.cache import Cache

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from singlq import angle
-from singlq.core.stacks import AMPLE_MARGIN
-from singlq.core.staircase.balance import balance
-from singlq.core.staircase.clear_cut import clear_cut_pass
-from singlq.core.staircase.method import Staircases
-from singlq.core.staircase.system import Pontryagin
-from singlq.core.staircase.tracked import tracked_pass
+from singlq.core.linalg.stacks import AMPLE_MARGIN
+from singlq.core.structure.staircase.balance import balance
+from singlq.core.structure.staircase.clear_cut import clear_cut_pass
+from singlq.core.structure.staircase.method import Staircases
+from singlq.core.structure.staircase.system import Pontryagin
+from singlq.core.structure.staircase.tracked import tracked_pass
 from singlq.families.builtin import BUILTIN_FAMILIES
 
 COUNT = 100

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from singlq import Problem, condition_estimates, constraint_blocks
-from singlq.core.paper import solve_paper
+from singlq.core.structure.paper import solve_paper
 from singlq.families.builtin import BUILTIN_FAMILIES
 from tests.oracles.problems import integer_problem
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from singlq import Problem, UnreliableWarning, solve
-from singlq.core.paper import solve_paper
+from singlq.core.structure.paper import solve_paper
 from singlq.families.builtin import BUILTIN_FAMILIES
 from tests.oracles.problems import integer_problem, rotated, sparse_rod
 from tests.oracles.pseudocode import pseudocode

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from singlq import Problem, UnreliableWarning, angle, solve
-from singlq.core.staircase.method import solve_staircase
+from singlq.core.structure.staircase.method import solve_staircase
 from tests.oracles.problems import (
     compleib,
     expected_compleib,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from singlq import angle, solve
-from singlq.core.methods import default_structures
-from singlq.core.paper import recursions
-from singlq.core.stacks import inverse_factor, orthonormalised
-from singlq.core.staircase.method import staircases
+from singlq.core.linalg.stacks import inverse_factor, orthonormalised
+from singlq.core.structure.methods import default_structures
+from singlq.core.structure.paper import recursions
+from singlq.core.structure.staircase.method import staircases
 from tests.oracles import definition
 from tests.oracles.problems import integer_plant, integer_problem, rotated
 from tests.oracles.pseudocode import pseudocode

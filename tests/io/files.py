@@ -6,7 +6,7 @@ import numpy as np
 import scipy.io
 
 from singlq import load
-from singlq.core.matrices import dense
+from singlq.core.linalg.matrices import dense
 
 A = np.array([[0, 1.5, 0], [-2, -0.25, 1], [0, 3, -4]])
 B = np.array([[0], [0], [2.0]])

@@ -19,7 +19,7 @@ import pytest
 import yaml
 
 from singlq import InputError
-from singlq.core.matrices import dense
+from singlq.core.linalg.matrices import dense
 from singlq.io.load import read_problem
 from tests.io.scripts import damaged
 from tests.support.commands import CHECKOUT

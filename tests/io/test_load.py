@@ -10,7 +10,7 @@ import scipy.io
 from scipy import sparse
 
 from singlq import InputError, UnreliableWarning, load, solve
-from singlq.core.matrices import dense
+from singlq.core.linalg.matrices import dense
 from singlq.io import text
 from singlq.io.tables import parse_table
 from tests.oracles.problems import CLEAR_PLANTS, SHARED, expected, needs_shared

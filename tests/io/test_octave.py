@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 
 from singlq import InputError, load
-from singlq.core.matrices import dense
+from singlq.core.linalg.matrices import dense
 from singlq.io import matlab
 from singlq.io.script import statements
 from tests.io import scripts

@@ -4,7 +4,7 @@ import numpy as np
 import slycot
 from scipy import linalg
 
-from singlq.core.matrices import dense
+from singlq.core.linalg.matrices import dense
 
 
 def hamiltonian_system(problem):

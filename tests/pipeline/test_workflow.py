@@ -68,7 +68,7 @@ def test_a_bad_study_stops_snakemake_with_its_cause(tmp_path):
 def test_only_an_edit_to_the_numerical_code_recomputes(tmp_path, scheduler):
     checkout, study = copy_checkout(tmp_path / "checkout"), write_study(tmp_path, TINY)
     do_stages(study, scheduler, last="report")
-    paper = checkout / "singlq" / "core" / "paper.py"
+    paper = checkout / "singlq" / "core" / "structure" / "paper.py"
 
     def rerun():
         return run("singlq", "run", study, cwd=tmp_path, env={"PYTHONPATH": str(checkout)})

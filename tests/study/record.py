@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from singlq.core.structure import RELIABLE_MARGIN
+from singlq.core.structure.result import RELIABLE_MARGIN
 from singlq.store.cache import Cache
 from singlq.store.shelves import shelves_of
 from singlq.store.survey import DONE, Survey, survey

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from singlq.core.arcs.reduction import Reduced
-from singlq.core.matrices import EPS, Array
+from singlq.core.linalg.matrices import EPS, Array
 from singlq.errors import SinglqError
 
 # An eigenvalue is marginal if an error of this relative size could put it on the imaginary axis.

@@ -5,13 +5,19 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from singlq.core.matrices import Array, dense
-from singlq.core.plant_pencil import examine_in_units
+from singlq.core.linalg.matrices import Array, dense
+from singlq.core.linalg.subspace import Subspace, null_space, orthonormal_columns
 from singlq.core.problem import Problem
-from singlq.core.staircase.balance import ROUNDING_LEVEL, Matrices, Units, balance, normalise
-from singlq.core.staircase.method import solve_in_units
-from singlq.core.structure import Structure
-from singlq.core.subspace import Subspace, null_space, orthonormal_columns
+from singlq.core.structure.plant_pencil import examine_in_units
+from singlq.core.structure.result import Structure
+from singlq.core.structure.staircase.balance import (
+    ROUNDING_LEVEL,
+    Matrices,
+    Units,
+    balance,
+    normalise,
+)
+from singlq.core.structure.staircase.method import solve_in_units
 
 
 class Frame:

@@ -19,9 +19,9 @@ from singlq.core.arcs.regulator import check_unique, impulse_needed
 from singlq.core.arcs.rest import VISIBLE
 from singlq.core.control.deflation import factor_of
 from singlq.core.control.optimum import beyond_control, describe_modes
-from singlq.core.matrices import EPS, Array, dense
-from singlq.core.staircase.balance import ROUNDING_LEVEL, Units, balance
-from singlq.core.subspace import orthonormal_columns
+from singlq.core.linalg.matrices import EPS, Array, dense
+from singlq.core.linalg.subspace import orthonormal_columns
+from singlq.core.structure.staircase.balance import ROUNDING_LEVEL, Units, balance
 from singlq.errors import InputError, NoArcError
 
 # Coefficients this much larger than the end states leave fewer than about seven digits.

@@ -8,8 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from singlq.core.matrices import EPS, Array, dense, describe_shape, finite_floats, real_entries
-from singlq.core.subspace import orthonormal_columns
+from singlq.core.linalg.matrices import (
+    EPS,
+    Array,
+    dense,
+    describe_shape,
+    finite_floats,
+    real_entries,
+)
+from singlq.core.linalg.subspace import orthonormal_columns
 from singlq.errors import InputError, NoArcError
 
 # Singular values of a matrix whose columns have length at most 1, in balanced units.

@@ -7,8 +7,8 @@ import numpy as np
 from singlq.core.arcs.image import ZERO_BELOW, Image
 from singlq.core.control.decisions import Decided
 from singlq.core.control.deflation import free_jumps
-from singlq.core.matrices import Array, column_norms
-from singlq.core.subspace import orthonormal_columns
+from singlq.core.linalg.matrices import Array, column_norms
+from singlq.core.linalg.subspace import orthonormal_columns
 
 
 class Impulses:

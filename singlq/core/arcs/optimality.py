@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from singlq.core.arcs.reduction import Reduced, reduce_quietly
-from singlq.core.chains import Chains
 from singlq.core.control.deflation import factors
-from singlq.core.matrices import EPS, Array, dense
+from singlq.core.linalg.matrices import EPS, Array, dense
 from singlq.core.problem import Problem
+from singlq.core.structure.chains import Chains
 from singlq.errors import warn_unreliable
 
 CLEAR_SIGN = 1e4  # times the rounding error of an eigenvalue

@@ -9,7 +9,7 @@ import numpy as np
 
 from singlq.core.arcs.impulses import Impulses
 from singlq.core.arcs.optimality import Optimality
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 if TYPE_CHECKING:
     import xarray as xr

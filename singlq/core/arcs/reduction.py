@@ -11,11 +11,11 @@ from scipy import linalg
 from singlq.core.arcs.frame import Frame, pontryagin_matrix
 from singlq.core.arcs.image import NEAR, ZERO_BELOW, Image, as_point
 from singlq.core.control.decisions import check_problem
-from singlq.core.matrices import Array
-from singlq.core.methods import default_structure, solve
+from singlq.core.linalg.matrices import Array
+from singlq.core.linalg.subspace import Subspace, orthonormal_columns
 from singlq.core.problem import Problem
-from singlq.core.structure import Structure
-from singlq.core.subspace import Subspace, orthonormal_columns
+from singlq.core.structure.methods import default_structure, solve
+from singlq.core.structure.result import Structure
 from singlq.errors import InputError, warn_unreliable
 
 MAX_GAIN = 1e12  # in balanced units

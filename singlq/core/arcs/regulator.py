@@ -11,7 +11,7 @@ from singlq.core.arcs.image import as_point
 from singlq.core.arcs.optimality import Optimality
 from singlq.core.arcs.reduction import Reduced
 from singlq.core.arcs.rest import Rest, arcs_to_rest
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.core.problem import Problem
 from singlq.errors import ManyArcsWarning, warn_unreliable
 

@@ -14,7 +14,6 @@ from singlq.core.arcs.flow import Flow, Modes
 from singlq.core.arcs.image import NEAR, Image
 from singlq.core.arcs.optimality import Optimality, assess, is_convex, of_bounded_cost
 from singlq.core.arcs.reduction import Reduced, reduce_quietly
-from singlq.core.chains import Chains, orthonormal_rows
 from singlq.core.control.decisions import Decided, check_problem, decide
 from singlq.core.control.deflation import quotient
 from singlq.core.control.design import close_loop, users_cost, users_gain
@@ -27,9 +26,10 @@ from singlq.core.control.optimum import (
     not_stabilisable,
     regular_optimum,
 )
-from singlq.core.matrices import Array, dense
+from singlq.core.linalg.matrices import Array, dense
+from singlq.core.linalg.subspace import null_space
 from singlq.core.problem import Problem
-from singlq.core.subspace import null_space
+from singlq.core.structure.chains import Chains, orthonormal_rows
 from singlq.errors import SinglqError
 
 # A motion that is unseen at the ends counts as another arc if its x or u is this large.

@@ -18,7 +18,7 @@ from singlq.core.arcs.regulator import check_unique, require_rest
 from singlq.core.arcs.rest import arcs_to_rest
 from singlq.core.control.decisions import check_problem, decide
 from singlq.core.control.deflation import factor_of
-from singlq.core.matrices import Array, dense, finite_floats, real_entries, shaped
+from singlq.core.linalg.matrices import Array, dense, finite_floats, real_entries, shaped
 from singlq.core.problem import Problem
 from singlq.errors import InputError, warn_unreliable
 

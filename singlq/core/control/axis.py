@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg
 
-from singlq.core.chains import orthonormal_rows
 from singlq.core.control.riccati import hamiltonian
-from singlq.core.matrices import Array
-from singlq.core.subspace import null_space
+from singlq.core.linalg.matrices import Array
+from singlq.core.linalg.subspace import null_space
+from singlq.core.structure.chains import orthonormal_rows
 
 # Rounding spreads a multiple eigenvalue, but not by more than this share of the norm.
 WIDEST_CLUSTER = 1e-2

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from singlq.core.chains import Chains
 from singlq.core.control.deflation import FAST_GAINS, factors
-from singlq.core.matrices import Array, dense
-from singlq.core.methods import default_structure
-from singlq.core.plant_pencil import examine
+from singlq.core.linalg.matrices import Array, dense
 from singlq.core.problem import Problem
-from singlq.core.staircase.balance import ROUNDING_LEVEL, Matrices, Units, balance
-from singlq.core.staircase.method import climb_in_units
-from singlq.core.structure import Structure
+from singlq.core.structure.chains import Chains
+from singlq.core.structure.methods import default_structure
+from singlq.core.structure.plant_pencil import examine
+from singlq.core.structure.result import Structure
+from singlq.core.structure.staircase.balance import ROUNDING_LEVEL, Matrices, Units, balance
+from singlq.core.structure.staircase.method import climb_in_units
 from singlq.errors import InputError, NoLeastCostError
 
 MAX_WIDTH = 4000  # of 2n + m: the matrices are dense

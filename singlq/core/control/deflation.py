@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from singlq.core.chains import Chains, walk
 from singlq.core.control.axis import CLEARLY, symmetric_with
-from singlq.core.matrices import EPS, Array
-from singlq.core.staircase.balance import Matrices
-from singlq.core.subspace import null_space
+from singlq.core.linalg.matrices import EPS, Array
+from singlq.core.linalg.subspace import null_space
+from singlq.core.structure.chains import Chains, walk
+from singlq.core.structure.staircase.balance import Matrices
 from singlq.errors import NoLeastCostError
 
 FAST_GAINS = (

@@ -16,9 +16,9 @@ from singlq.core.control.optimum import (
     not_stabilisable,
     regular_optimum,
 )
-from singlq.core.matrices import EPS, Array, dense
+from singlq.core.linalg.matrices import EPS, Array, dense
 from singlq.core.problem import Problem
-from singlq.core.staircase.balance import Units
+from singlq.core.structure.staircase.balance import Units
 from singlq.errors import NoLeastCostError, SinglqError
 
 # A loop is unreliable if rounding its gain changes its cost by more than this share.

@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from singlq.core.chains import orthonormal_rows, reduced_against, walk
 from singlq.core.control.decisions import Decided
 from singlq.core.control.optimum import Optimum
 from singlq.core.control.riccati import solve_riccati
-from singlq.core.matrices import Array
-from singlq.core.subspace import null_space
+from singlq.core.linalg.matrices import Array
+from singlq.core.linalg.subspace import null_space
+from singlq.core.structure.chains import orthonormal_rows, reduced_against, walk
 
 # The default bandwidth is this many times the fastest pole of the plant and of its smooth arcs.
 SEPARATION = 10.0

@@ -14,7 +14,7 @@ from singlq.core.control.decisions import check_problem
 from singlq.core.control.deflation import factor_of
 from singlq.core.control.design import Design, design, solve_whole, users_cost
 from singlq.core.control.optimum import regular_optimum
-from singlq.core.matrices import Array, dense, finite_floats, real_entries, shaped
+from singlq.core.linalg.matrices import Array, dense, finite_floats, real_entries, shaped
 from singlq.core.problem import Problem
 from singlq.errors import InputError, NoLeastCostError, warn_unreliable
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 
 def balancing(matrix: Array) -> Array:

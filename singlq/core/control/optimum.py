@@ -10,9 +10,9 @@ from singlq.core.control import axis
 from singlq.core.control.decisions import Decided, regular_root
 from singlq.core.control.deflation import RegularPart, quotient, regular_part
 from singlq.core.control.riccati import relative, solve_quickly, solve_riccati
-from singlq.core.matrices import EPS, Array, column_norms, dense
+from singlq.core.linalg.matrices import EPS, Array, column_norms, dense
 from singlq.core.problem import Problem
-from singlq.core.staircase.balance import Matrices
+from singlq.core.structure.staircase.balance import Matrices
 from singlq.errors import NoLeastCostError, SinglqError
 
 # A mode counts as unseen, or beyond the controls, if errors of this relative size make it so.

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from singlq.core.control.lyapunov import Lyapunov, balancing, real_schur
-from singlq.core.matrices import EPS, Array
+from singlq.core.linalg.matrices import EPS, Array
 
 # Far from a slow pole, each of Newton's steps only halves the error.
 MAX_STEPS = 200

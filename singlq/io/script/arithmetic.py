@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from singlq.core.matrices import EPS, Array, describe_shape
+from singlq.core.linalg.matrices import EPS, Array, describe_shape
 from singlq.errors import InputError
 
 MAX_COMPUTED_ENTRIES = 30_000_000  # in one file, over all its results

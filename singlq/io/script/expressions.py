@@ -11,7 +11,7 @@ import numpy as np
 from lark import Lark, Token, Transformer, UnexpectedToken
 from lark.exceptions import VisitError
 
-from singlq.core.matrices import Array, dense, finite_floats, real_entries
+from singlq.core.linalg.matrices import Array, dense, finite_floats, real_entries
 from singlq.errors import InputError
 from singlq.io.script.arithmetic import Arithmetic, scalar, whole_number, whole_numbers
 from singlq.io.text import parse_number

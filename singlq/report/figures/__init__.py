@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from singlq.analysis.ensemble import Ensemble
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.figures.canvas import Canvas, new_canvas
 from singlq.report.figures.curves import Drawn
 from singlq.report.figures.measures import draw_measures

@@ -19,7 +19,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.style import dress, power_of_ten, save
 from singlq.report.wording import label, number
 

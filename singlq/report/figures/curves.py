@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.figures.canvas import Scale, cell_scale, linear_scale, log_scale, thinned
 from singlq.report.style import COLOURS, MARKERS
 from singlq.report.wording import label, number, place

@@ -9,7 +9,7 @@ import numpy as np
 
 from singlq.analysis.ensemble import Ensemble, quantiles
 from singlq.analysis.measures import LEVELS, measures_of
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.controller import EXCESS, POLE
 from singlq.report.figures.canvas import Canvas, Scale, linear_scale, log_scale, signed_log_scale
 from singlq.report.figures.curves import Curves, Drawn, axis_title

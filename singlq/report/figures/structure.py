@@ -14,7 +14,7 @@ from singlq.analysis.ensemble import Ensemble
 from singlq.analysis.fits import ABOVE_FLOOR, FEWEST_VALUES, rounding_floor
 from singlq.analysis.paper import TABLES, tables_in
 from singlq.analysis.recovery import MANY_SEEDS, breakdown_table, wilson_interval
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 from singlq.report.figures.canvas import Canvas, cell_scale, linear_scale, log_scale, thinned
 from singlq.report.figures.curves import Curves, Drawn, axis_title
 from singlq.report.wording import bracketed, number, percent, place, symbol

@@ -13,8 +13,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from singlq.core.matrices import EPS, Array, maxima, norm_bound, row_norms
-from singlq.core.stacks import Pick, gram_of, groups, inverse_factor, orthonormalised, take
+from singlq.core.linalg.matrices import EPS, Array, maxima, norm_bound, row_norms
+from singlq.core.linalg.stacks import Pick, gram_of, groups, inverse_factor, orthonormalised, take
 
 _FAILS, _PASSES, _CLOSE = range(3)
 

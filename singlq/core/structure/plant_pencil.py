@@ -14,14 +14,14 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from singlq.core.chains import Chains, orthonormal_rows, reduced_against, walk
-from singlq.core.matrices import Array, column_norms, norm_bound
+from singlq.core.linalg.matrices import Array, column_norms, norm_bound
+from singlq.core.linalg.stacks import Stack, contiguous, stack_of_one, take_all, transposed
 from singlq.core.problem import Problem
-from singlq.core.stacks import Stack, contiguous, stack_of_one, take_all, transposed
-from singlq.core.staircase.balance import Matrices, Units
-from singlq.core.staircase.method import Staircases, climb_in_units, staircases
-from singlq.core.staircase.system import Arithmetic, Form, Operator, Stairs
-from singlq.core.structure import Structure
+from singlq.core.structure.chains import Chains, orthonormal_rows, reduced_against, walk
+from singlq.core.structure.result import Structure
+from singlq.core.structure.staircase.balance import Matrices, Units
+from singlq.core.structure.staircase.method import Staircases, climb_in_units, staircases
+from singlq.core.structure.staircase.system import Arithmetic, Form, Operator, Stairs
 
 
 @dataclass

@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from singlq.core.matrices import Array
-from singlq.core.stacks import contiguous
-from singlq.core.subspace import Subspace, normals_of
+from singlq.core.linalg.matrices import Array
+from singlq.core.linalg.stacks import contiguous
+from singlq.core.linalg.subspace import Subspace, normals_of
 
 # A decision that cleared its threshold by less than this factor is in doubt.
 RELIABLE_MARGIN = 10.0

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from singlq.core.matrices import EPS, Array, column_norms, maxima, norm_bound, row_norms
-from singlq.core.stacks import (
+from singlq.core.linalg.matrices import EPS, Array, column_norms, maxima, norm_bound, row_norms
+from singlq.core.linalg.stacks import (
     Pick,
     bounded_values,
     contiguous,
@@ -20,15 +20,15 @@ from singlq.core.stacks import (
     take,
     where,
 )
-from singlq.core.staircase.layers import (
+from singlq.core.structure.staircase.layers import (
     SIGNAL_TO_NOISE,
     Rounding,
     entry_errors,
     error_rows,
     magnitude,
 )
-from singlq.core.staircase.span import Span
-from singlq.core.staircase.system import Stairs, System
+from singlq.core.structure.staircase.span import Span
+from singlq.core.structure.staircase.system import Stairs, System
 
 # Once errors are this large, a block that looks like noise could hide a real value.
 BLIND_ERROR = 1e-7

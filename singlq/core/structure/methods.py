@@ -7,14 +7,14 @@ import numbers
 import warnings
 from collections.abc import Callable, Sequence
 
-from singlq.core.exact import solve_exact
-from singlq.core.matrices import Array
-from singlq.core.paper import recursions, solve_paper
-from singlq.core.plant_pencil import examine_stack, solve_plant
+from singlq.core.linalg.matrices import Array
+from singlq.core.linalg.stacks import Stack
 from singlq.core.problem import Problem
-from singlq.core.stacks import Stack
-from singlq.core.staircase.method import solve_staircase, staircases
-from singlq.core.structure import Alone, Chain, Solved, Structure, first_difference
+from singlq.core.structure.exact import solve_exact
+from singlq.core.structure.paper import recursions, solve_paper
+from singlq.core.structure.plant_pencil import examine_stack, solve_plant
+from singlq.core.structure.result import Alone, Chain, Solved, Structure, first_difference
+from singlq.core.structure.staircase.method import solve_staircase, staircases
 from singlq.errors import InputError, UnreliableWarning
 
 

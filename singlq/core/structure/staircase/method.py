@@ -8,10 +8,21 @@ from functools import reduce
 
 import numpy as np
 
-from singlq.core.matrices import Array, largest_entries, maxima, row_norms
+from singlq.core.linalg.matrices import Array, largest_entries, maxima, row_norms
+from singlq.core.linalg.stacks import (
+    Pick,
+    Stack,
+    groups,
+    size_of,
+    stack_of_one,
+    take,
+    take_all,
+    where,
+)
+from singlq.core.linalg.subspace import normals_of, quick_normals
 from singlq.core.problem import Problem
-from singlq.core.stacks import Pick, Stack, groups, size_of, stack_of_one, take, take_all, where
-from singlq.core.staircase.balance import (
+from singlq.core.structure.result import RELIABLE_MARGIN, Structure, first_difference
+from singlq.core.structure.staircase.balance import (
     ROUNDING_LEVEL,
     Matrices,
     Units,
@@ -19,11 +30,9 @@ from singlq.core.staircase.balance import (
     normalise,
     without_small_entries,
 )
-from singlq.core.staircase.clear_cut import clear_cut_pass
-from singlq.core.staircase.system import Form, Pontryagin, Stairs, System
-from singlq.core.staircase.tracked import QUESTIONS, tracked_pass
-from singlq.core.structure import RELIABLE_MARGIN, Structure, first_difference
-from singlq.core.subspace import normals_of, quick_normals
+from singlq.core.structure.staircase.clear_cut import clear_cut_pass
+from singlq.core.structure.staircase.system import Form, Pontryagin, Stairs, System
+from singlq.core.structure.staircase.tracked import QUESTIONS, tracked_pass
 
 # Entries at rounding level are taken for zeros if they are this small in balanced units too.
 STILL_NEGLIGIBLE = 1e-13

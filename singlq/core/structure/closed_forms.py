@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import matrix_power
 
-from singlq.core.matrices import Array, dense
+from singlq.core.linalg.matrices import Array, dense
 from singlq.core.problem import Problem
 from singlq.errors import InputError
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
-from singlq.core.matrices import (
+from singlq.core.linalg.matrices import (
     EPS,
     Array,
     Matrix,

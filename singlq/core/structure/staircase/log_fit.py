@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from singlq.core.matrices import Array, Matrix, dense, stored_values, with_values
+from singlq.core.linalg.matrices import Array, Matrix, dense, stored_values, with_values
 
 DIRECT_SIZE = 300
 # Iterations get a fixed budget of arithmetic, so that the time is linear in a large problem.

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from singlq.core.matrices import Array, dense, finite_floats, real_entries, scaled, shaped
-from singlq.core.methods import check_tolerance, warn_if_unreliable
-from singlq.core.stacks import Pick, take
-from singlq.core.staircase.balance import ROUNDING_LEVEL, balance_pencil
-from singlq.core.staircase.method import climb_alone
-from singlq.core.staircase.system import Arithmetic
-from singlq.core.structure import Chain, first_difference
+from singlq.core.linalg.matrices import Array, dense, finite_floats, real_entries, scaled, shaped
+from singlq.core.linalg.stacks import Pick, take
+from singlq.core.structure.methods import check_tolerance, warn_if_unreliable
+from singlq.core.structure.result import Chain, first_difference
+from singlq.core.structure.staircase.balance import ROUNDING_LEVEL, balance_pencil
+from singlq.core.structure.staircase.method import climb_alone
+from singlq.core.structure.staircase.system import Arithmetic
 
 
 def dae_structure(E: Any, F: Any, tol: float | None = None) -> Chain:

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg, sparse
 
-from singlq.core.matrices import SPARSE_SIZE, Array, Matrix, compact, norm_bound, row_norms
+from singlq.core.linalg.matrices import SPARSE_SIZE, Array, Matrix, compact, norm_bound, row_norms
 
 # The keys are those of `Problem.matrices`. In a stack of one, a matrix may be sparse and plain.
 Stack: TypeAlias = dict[str, Matrix]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 Matrices = Mapping[str, Array]  # A, B, Q, N, R or A, B, C, D
 

@@ -6,9 +6,9 @@ import copy
 
 import numpy as np
 
-from singlq.core.matrices import EPS, Array
-from singlq.core.stacks import Pick
-from singlq.core.staircase.layers import SAMPLES, error_rows
+from singlq.core.linalg.matrices import EPS, Array
+from singlq.core.linalg.stacks import Pick
+from singlq.core.structure.staircase.layers import SAMPLES, error_rows
 
 CHUNK_ENTRIES = 250_000  # rows are swept in chunks that stay in the processor's cache
 SHORT_CHAIN_ENTRIES = 100_000  # more than a member of a stack can have

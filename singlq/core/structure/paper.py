@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from singlq.core.independent_rows import IndependentRows, clearance
-from singlq.core.matrices import Array, largest_entries
-from singlq.core.problem import Problem
-from singlq.core.stacks import (
+from singlq.core.linalg.matrices import Array, largest_entries
+from singlq.core.linalg.stacks import (
     Pick,
     Stack,
     bounded_values,
@@ -26,7 +24,9 @@ from singlq.core.stacks import (
     weights,
     where,
 )
-from singlq.core.structure import RELIABLE_MARGIN, Structure
+from singlq.core.problem import Problem
+from singlq.core.structure.independent_rows import IndependentRows, clearance
+from singlq.core.structure.result import RELIABLE_MARGIN, Structure
 
 DEFAULT_TOL = 1e-6
 _NOTHING_NEW, _ALL_FIXED = -1, -2

@@ -13,8 +13,15 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from singlq.core.matrices import EPS, Array, column_norms, largest_entries, maxima, norm_bound
-from singlq.core.stacks import (
+from singlq.core.linalg.matrices import (
+    EPS,
+    Array,
+    column_norms,
+    largest_entries,
+    maxima,
+    norm_bound,
+)
+from singlq.core.linalg.stacks import (
     AMPLE_MARGIN,
     Pick,
     gram_of,
@@ -25,9 +32,9 @@ from singlq.core.stacks import (
     take,
     where,
 )
-from singlq.core.staircase.layers import SIGNAL_TO_NOISE
-from singlq.core.staircase.system import Operator, Stairs, System
-from singlq.core.structure import RELIABLE_MARGIN
+from singlq.core.structure.result import RELIABLE_MARGIN
+from singlq.core.structure.staircase.layers import SIGNAL_TO_NOISE
+from singlq.core.structure.staircase.system import Operator, Stairs, System
 
 _UNCLEAR = -1
 # The two passes drop the same rows only up to the square of their size, which must not show.

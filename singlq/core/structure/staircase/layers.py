@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from singlq.core.matrices import EPS, Array
-from singlq.core.staircase.system import Operator
+from singlq.core.linalg.matrices import EPS, Array
+from singlq.core.structure.staircase.system import Operator
 
 SAMPLES = 2
 # Without a `tol`, a singular value counts if it is this many times its estimated error.

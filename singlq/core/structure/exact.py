@@ -15,11 +15,11 @@ from functools import partial
 
 import numpy as np
 
-from singlq.core.fields import Decimals, Field, Residues, UnluckyPrime
-from singlq.core.matrices import Array, Matrix, dense
+from singlq.core.linalg.fields import Decimals, Field, Residues, UnluckyPrime
+from singlq.core.linalg.matrices import Array, Matrix, dense
+from singlq.core.linalg.subspace import angle
 from singlq.core.problem import Problem
-from singlq.core.structure import Structure
-from singlq.core.subspace import angle
+from singlq.core.structure.result import Structure
 from singlq.errors import InputError
 
 MAX_WIDTH = 2500  # of 2n + m

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from singlq.core.matrices import (
+from singlq.core.linalg.matrices import (
     EPS,
     SPARSE_SIZE,
     Array,
@@ -29,8 +29,8 @@ from singlq.core.matrices import (
     stored_values,
     with_values,
 )
-from singlq.core.stacks import Pick, put, take, take_all, where
-from singlq.core.staircase.log_fit import Term, fit_exponents
+from singlq.core.linalg.stacks import Pick, put, take, take_all, where
+from singlq.core.structure.staircase.log_fit import Term, fit_exponents
 
 Matrices = dict[str, Matrix]
 

@@ -13,8 +13,8 @@ from typing import Protocol, Self
 import numpy as np
 from scipy import sparse
 
-from singlq.core.matrices import Array, Matrix, norm_bound
-from singlq.core.stacks import Pick, Stack, contiguous, size_of, take, take_all, transposed
+from singlq.core.linalg.matrices import Array, Matrix, norm_bound
+from singlq.core.linalg.stacks import Pick, Stack, contiguous, size_of, take, take_all, transposed
 
 # Up to this many states, one product with [[A, 0], [Q, −Aᵀ]] is quicker than three with its parts.
 _MOST_STATES_JOINED = 24

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from singlq.core.matrices import (
+from singlq.core.linalg.matrices import (
     Array,
     column_norms,
     dense,
@@ -18,7 +18,7 @@ from singlq.core.matrices import (
     real_entries,
     row_norms,
 )
-from singlq.core.stacks import (
+from singlq.core.linalg.stacks import (
     contiguous,
     gram_of,
     inverse_factor,

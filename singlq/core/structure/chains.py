@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from singlq.core.matrices import Array
+from singlq.core.linalg.matrices import Array
 
 
 @dataclass(frozen=True)

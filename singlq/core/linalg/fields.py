@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from singlq.core.matrices import Array, Matrix, dense
+from singlq.core.linalg.matrices import Array, Matrix, dense
 
 
 class Field(Protocol):

@@ -1,0 +1,1 @@
+"""The chain of constraints, and the three methods that find it."""
