@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from singlq.pipeline.direct import run
     from singlq.pipeline.results import open_results
 
+__version__ = "0.1.0"
+
 __all__ = [
     "SNAKEFILE",
     "InputError",

@@ -5,9 +5,11 @@ from __future__ import annotations
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from singlq import __version__
 from singlq.cli import arc, cache, init, lqr, report, run, solve, status
 from singlq.errors import SinglqError
 from singlq.study.secrets import redact
@@ -22,6 +24,21 @@ app = typer.Typer(
 for command in solve.solve, lqr.lqr, arc.arc, init.init, run.run, status.status, report.report:
     app.command()(command)
 app.add_typer(cache.app, name="cache")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"singlq {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """The options that stand before a command."""
 
 
 def main() -> None:
