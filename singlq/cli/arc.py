@@ -11,7 +11,14 @@ import typer
 
 import singlq
 from singlq.cli import printing
-from singlq.cli.options import CostChoice, NamesChoice, ProblemFile, Tolerance, load_and_tell
+from singlq.cli.options import (
+    CostChoice,
+    LineChoice,
+    NamesChoice,
+    ProblemFile,
+    Tolerance,
+    load_and_tell,
+)
 from singlq.core.arcs.optimality import Optimality
 from singlq.core.linalg.matrices import Array
 
@@ -50,6 +57,7 @@ def arc(
     tol: Tolerance = None,
     cost: CostChoice = None,
     names: NamesChoice = None,
+    line: LineChoice = None,
 ) -> None:
     """Print the feedback and the cost of the arc from a state, and plot it."""
     from singlq.report.arc_figure import draw_arc
@@ -57,7 +65,7 @@ def arc(
     printing.check_plot(plot)
     start = printing.parse_numbers("--x0", x0)
     end = None if x1 is None else printing.parse_numbers("--x1", x1)
-    problem = load_and_tell(file, cost, names)
+    problem = load_and_tell(file, cost, names, line)
     weight = None if terminal is None else _terminal_weight(terminal, problem.n)
     with printing.each_warning_once():
         needs_reduced = horizon < math.inf or (method, tol) != ("staircase", None)

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from singlq.cli.options import CostChoice, NamesChoice, load_and_tell, parse_names
+from singlq.cli.options import CostChoice, LineChoice, NamesChoice, load_and_tell, parse_names
 from singlq.errors import InputError
 
 TEMPLATE = """\
@@ -54,15 +54,17 @@ def init(
     plant: Annotated[Path | None, typer.Option(help="A problem file to study.")] = None,
     cost: CostChoice = None,
     names: NamesChoice = None,
+    line: LineChoice = None,
 ) -> None:
     """Write a small, commented study that runs as it is."""
     if study.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{study}: a study ends in .yaml; give a problem file with --plant")
     if plant:
-        load_and_tell(plant, cost, names)
+        load_and_tell(plant, cost, names, line)
         families = PLANT.format(file=_quoted(os.path.relpath(plant, study.parent)))
         families += f"    cost: {cost}\n" if cost else ""
         families += f"    names: {_quoted(parse_names(names))}\n" if names else ""
+        families += f"    line: {line}\n" if line else ""
         parts = {"family": "plant", "sizes": "", "controller": CONTROLLER}
     else:
         families = "# For your own plant, uncomment this, set family to plant, and remove n.\n"

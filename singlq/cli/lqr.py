@@ -13,7 +13,14 @@ import typer
 
 import singlq
 from singlq.cli import printing
-from singlq.cli.options import AsJson, CostChoice, NamesChoice, ProblemFile, load_and_tell
+from singlq.cli.options import (
+    AsJson,
+    CostChoice,
+    LineChoice,
+    NamesChoice,
+    ProblemFile,
+    load_and_tell,
+)
 from singlq.core.arcs.flow import Modes
 from singlq.core.arcs.image import as_point
 from singlq.core.arcs.optimality import is_convex
@@ -40,6 +47,7 @@ def lqr(
     ] = None,
     cost: CostChoice = None,
     names: NamesChoice = None,
+    line: LineChoice = None,
     as_json: AsJson = False,
     save: Annotated[
         Path | None, typer.Option(help="Save K, S, E and achieved as .npz or .mat.")
@@ -55,7 +63,7 @@ def lqr(
         printing.check_plot(plot)
     if save:
         check_destination(save, file)
-    problem = load_and_tell(file, cost, names, as_json)
+    problem = load_and_tell(file, cost, names, line, as_json)
     given = np.ones(problem.n) if x0 is None else printing.parse_numbers("--x0", x0)
     start = as_point("--x0", given, problem.n)
     try:

@@ -32,6 +32,10 @@ NamesChoice = Annotated[
         help="Which name in the file plays which role, such as B=B2,N=S,E=none.",
     ),
 ]
+LineChoice = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="In a .m script, the line of the call of lqr to read."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Output = Annotated[
     str | None, typer.Option(help="A folder or URL, in place of the study's output.")
@@ -51,10 +55,10 @@ def parse_names(names: list[str] | None) -> dict[str, str]:
 
 
 def load_and_tell(
-    file: Path, cost: Cost | None, names: list[str] | None, as_json: bool = False
+    file: Path, cost: Cost | None, names: list[str] | None, line: int | None, as_json: bool = False
 ) -> Problem:
     """Read a problem and print how it was read."""
-    reading = read_problem(file, cost, parse_names(names))
+    reading = read_problem(file, cost, parse_names(names), line)
     tell(reading, as_json)
     return reading.problem
 

@@ -15,6 +15,7 @@ import singlq
 from singlq.cli.options import (
     AsJson,
     CostChoice,
+    LineChoice,
     NamesChoice,
     ProblemFile,
     Tolerance,
@@ -36,6 +37,7 @@ def solve(
     tol: Tolerance = None,
     cost: CostChoice = None,
     names: NamesChoice = None,
+    line: LineChoice = None,
     as_json: AsJson = False,
     save: Annotated[
         Path | None, typer.Option(help="Save the constraints and basis as .npz or .mat.")
@@ -44,7 +46,7 @@ def solve(
     """Find whether a problem is singular, and its constraints."""
     if save:
         check_destination(save, file)
-    reading = read_problem(file, cost, parse_names(names))
+    reading = read_problem(file, cost, parse_names(names), line)
     tell(reading, as_json)
     problem = reading.problem
     structure = singlq.solve(problem, method, tol)

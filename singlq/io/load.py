@@ -60,7 +60,10 @@ class Reading:
 
 
 def load(
-    path: str | os.PathLike[str], cost: Cost | None = None, names: Names | None = None
+    path: str | os.PathLike[str],
+    cost: Cost | None = None,
+    names: Names | None = None,
+    line: int | None = None,
 ) -> Problem:
     """Read a problem from a MATLAB, Octave, NumPy, Excel, JSON or YAML file, or from a folder.
 
@@ -75,14 +78,18 @@ def load(
     InputError
         naming the file, the matrix and the cause.
     """
-    reading = read_problem(Path(path), cost, names)
+    reading = read_problem(Path(path), cost, names, line)
     reading.warn()
     return reading.problem
 
 
-def read_problem(path: Path, cost: Cost | None = None, names: Names | None = None) -> Reading:
+def read_problem(
+    path: Path, cost: Cost | None = None, names: Names | None = None, line: int | None = None
+) -> Reading:
     """`load`, with its account and with its doubts not yet raised as warnings."""
     try:
+        if line is not None:
+            raise InputError(f"no call of lqr is read from line {line}")
         casting = Casting(*_read(path))
         casting.cast(cost, {} if names is None else names)
         try:

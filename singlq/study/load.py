@@ -119,7 +119,7 @@ def _family(name: str, section: schema.FamilySection, folder: Path, accounts: li
             return PythonFamily(function, None)
         if (problem := section.problem) is None:
             path = folder / Path(str(section.file)).expanduser()
-            reading = read_problem(path, section.cost, section.names)
+            reading = read_problem(path, section.cost, section.names, section.line)
             reading.warn()
             problem = reading.problem
             accounts += reading.account

@@ -230,6 +230,7 @@ class FamilySection(Section):
     problem: SkipJsonSchema[Annotated[Problem, PlainValidator(_problem)] | None] = None
     cost: Cost | None = None
     names: dict[str, str | None] | None = None
+    line: Annotated[int, Field(ge=1, strict=True)] | None = None
     depends: Paths = []
     perturb: Names | None = None
     relative: bool = False
@@ -238,8 +239,9 @@ class FamilySection(Section):
     def _one_source(self) -> FamilySection:
         if sum(source is not None for source in (self.file, self.python, self.problem)) != 1:
             raise ValueError("give either 'file' or 'python' or, in a dict, 'problem'")
-        if self.file is None and (self.cost or self.names):
-            raise ValueError(f"{'cost' if self.cost else 'names'!r} goes with 'file'")
+        for key in "cost", "names", "line":
+            if self.file is None and getattr(self, key):
+                raise ValueError(f"{key!r} goes with 'file'")
         if self.python is None and self.depends:
             raise ValueError("'depends' goes with 'python'")
         return self
