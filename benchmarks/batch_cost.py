@@ -8,10 +8,10 @@ from pathlib import Path
 import psutil
 
 from benchmarks.studies import CORES, write_study
-from singlq.compute import backlog
-from singlq.compute.cluster import connect
-from singlq.compute.driver import Driver
-from singlq.compute.ledger import Ledger
+from singlq.execute import backlog
+from singlq.execute.clusters.connection import connect
+from singlq.execute.driver import Driver
+from singlq.execute.ledger import Ledger
 from singlq.store.cache import Cache
 from singlq.study.load import load_study
 from tests.support.servers import DaskServers

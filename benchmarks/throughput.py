@@ -14,8 +14,8 @@ from distributed import Client, LocalCluster
 
 from benchmarks.studies import CORES, run_study, write_study
 from benchmarks.timing import times_in_turns
-from singlq.compute.kernel import Kernel
 from singlq.core.linalg.stacks import stack_size
+from singlq.evaluate.kernel import Kernel
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.store.points import MEASURES
 

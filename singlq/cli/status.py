@@ -13,7 +13,7 @@ from singlq.cli.table import print_table
 
 def status(study: StudyFile, output: Output = None, as_json: AsJson = False) -> None:
     """Show the done, missing and failed points of each sweep and measure, also during a run."""
-    from singlq.compute.progress import duration
+    from singlq.execute.progress import duration
     from singlq.store.cache import Cache
     from singlq.store.survey import DONE, FAILED, MISSING, survey
     from singlq.study.load import load_study

@@ -10,8 +10,8 @@ from typing import Any
 from singlq.core.problem import Problem
 from singlq.errors import InputError
 from singlq.families.family import Instance, streams
-from singlq.families.function import UserFunction
 from singlq.families.perturbation import Perturbation
+from singlq.usercode.function import UserFunction
 
 FUNCTION_ARGUMENTS = ("n", "rng", "seed", "delta", "noise")
 

@@ -11,11 +11,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from singlq.compute.missing import Tally
 from singlq.errors import InputError
+from singlq.execute.missing import Tally
 from singlq.pipeline import present, sweeps, tables
-from singlq.pipeline.files import Files
 from singlq.pipeline.found import datasets_in, run_of
+from singlq.pipeline.paths import Paths
 from singlq.pipeline.results import Results
 from singlq.pipeline.run import Run, locked
 from singlq.pipeline.state import read_json
@@ -103,7 +103,7 @@ def present_results(run: Run) -> None:
 def report(folder: Path) -> dict[str, Any]:
     """Make the tables, the figures and the page from the datasets in `folder`. Return what is
     known of their run."""
-    files, datasets = Files(folder), datasets_in(folder)
+    files, datasets = Paths(folder), datasets_in(folder)
     with locked(files, str(folder)), storage_errors("write to", folder):
         record = run_of(files, datasets)
         for stage, names in tables.STAGES.items():

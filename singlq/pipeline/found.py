@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from singlq.compute.ledger import MAX_REASONS
-from singlq.compute.missing import Tally
 from singlq.errors import InputError, SinglqError
-from singlq.pipeline.files import Files
+from singlq.execute.ledger import MAX_REASONS
+from singlq.execute.missing import Tally
+from singlq.pipeline.paths import Paths
 from singlq.pipeline.present import unreliable_references
 from singlq.pipeline.state import read_json
 from singlq.store.points import OK
@@ -34,7 +34,7 @@ def datasets_in(folder: Path) -> list[Path]:
         near = [folder.parent] if folder.suffix == ".zarr" else below[:3]
         hint = f"; did you mean {' or '.join(map(str, near))}?" if near else ""
         raise InputError(f"{folder} holds no dataset (SWEEP.zarr){hint}")
-    order = list(_recorded_sweeps(read_json(Files(folder).run)))
+    order = list(_recorded_sweeps(read_json(Paths(folder).run)))
     return sorted(found, key=lambda path: [*order, path.stem].index(path.stem))
 
 
@@ -59,7 +59,7 @@ def unreadable(path: Path, error: Exception) -> InputError:
     )
 
 
-def run_of(files: Files, paths: list[Path]) -> dict[str, Any]:
+def run_of(files: Paths, paths: list[Path]) -> dict[str, Any]:
     """run.json if it is of these datasets, and else as much of it as they can tell."""
     datasets, total = {}, Tally()
     for path in paths:

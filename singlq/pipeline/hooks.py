@@ -15,10 +15,10 @@ from types import FrameType
 from typing import Any, NoReturn
 
 from singlq.errors import InputError, SinglqError
+from singlq.faults import nearest
 from singlq.pipeline.present import print_summary
 from singlq.pipeline.run import INTERRUPTED, Run
 from singlq.pipeline.state import read_json
-from singlq.study.faults import nearest
 from singlq.study.load import Study, load_study
 from singlq.study.schema import StudyFile
 from singlq.study.secrets import redact
@@ -115,7 +115,7 @@ def _study_of_host(config: dict[str, Any]) -> Study:
 def _prepare_main_thread(run: Run) -> None:
     """Jobs run in threads, which may set no signal handler and hear no Ctrl-C."""
     if kind := run.study.cluster.kind:
-        from singlq.compute.managed import cluster_class
+        from singlq.execute.clusters.managed import cluster_class
 
         with suppress(InputError):  # it counts only if there are points to compute
             cluster_class(kind)  # importing dask-jobqueue sets a handler

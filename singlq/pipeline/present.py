@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from singlq.compute.missing import Tally
 from singlq.core.structure.result import RELIABLE_MARGIN
+from singlq.execute.missing import Tally
 from singlq.families.builtin import BUILTIN_FAMILIES
-from singlq.pipeline.files import LOGS, Files
+from singlq.pipeline.paths import LOGS, Paths
 from singlq.pipeline.state import read_json, write_json
 from singlq.pipeline.tables import Datasets, ensembles_in
 from singlq.store.provenance import provenance
@@ -21,7 +21,7 @@ from singlq.study.load import Study
 
 
 def draw_figures(datasets: Datasets, fits: str | Path, folder: Path) -> None:
-    from singlq.analysis.tables import read_table
+    from singlq.analysis.csv_files import read_table
     from singlq.report import figures
 
     shutil.rmtree(folder, ignore_errors=True)
@@ -29,7 +29,7 @@ def draw_figures(datasets: Datasets, fits: str | Path, folder: Path) -> None:
     figures.draw_figures(ensembles_in(datasets), count, read_table(Path(fits)), folder)
 
 
-def write_report(study: Study, files: Files, record: Path, page: Path) -> None:
+def write_report(study: Study, files: Paths, record: Path, page: Path) -> None:
     """Points count as computed in the first report that they are in, and then as cached."""
     tallies = {name: read_json(files.tally(name)) for name in study.sweeps}
     reported = read_json(files.reported)
@@ -63,7 +63,7 @@ def write_page(run: dict[str, Any], page: Path) -> None:
     write_atomically(page, render_report(page.parent, run).encode())
 
 
-def publish_results(files: Files, remote: Folder, manifest: Path) -> None:
+def publish_results(files: Paths, remote: Folder, manifest: Path) -> None:
     """Copy the results to a remote store, and list them with their sizes."""
     folder = files.folder
     names = [path.relative_to(folder) for path in sorted(folder.rglob("*")) if path.is_file()]

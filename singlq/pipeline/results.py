@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from singlq.errors import InputError
-from singlq.pipeline.files import Files
+from singlq.faults import nearest
 from singlq.pipeline.found import datasets_in, opened, run_of, unreadable
+from singlq.pipeline.paths import Paths
 from singlq.pipeline.present import summarise
 from singlq.pipeline.state import read_json
 from singlq.pipeline.tables import file_names
 from singlq.store.storage import Folder
-from singlq.study.faults import nearest
 from singlq.study.output import check_output, is_remote
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
     """Open the results of a study, such as "results/demo". Those at a URL are downloaded."""
     place = os.fspath(folder).removeprefix("file://")
     local = _download(check_output(place)) if is_remote(place) else Path(place).expanduser()
-    return Results(Files(local), datasets_in(local))
+    return Results(Paths(local), datasets_in(local))
 
 
 class Results(Mapping[str, "xr.Dataset"]):
@@ -44,8 +44,8 @@ class Results(Mapping[str, "xr.Dataset"]):
     to know before trusting the numbers.
     """
 
-    def __init__(self, files: Files, datasets: list[Path]):
-        from singlq.analysis.tables import read_table
+    def __init__(self, files: Paths, datasets: list[Path]):
+        from singlq.analysis.csv_files import read_table
 
         self.folder = files.folder.absolute()
         self.report = files.page.absolute()

@@ -14,15 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
-from singlq.compute.missing import Tally
-from singlq.compute.workers import Workers
 from singlq.errors import InputError, SinglqError
+from singlq.execute.missing import Tally
+from singlq.execute.workers import Workers
+from singlq.faults import nearest
 from singlq.pipeline import state, sweeps, tables
-from singlq.pipeline.files import Files
+from singlq.pipeline.paths import Paths
 from singlq.store import upkeep
 from singlq.store.cache import Cache
 from singlq.store.storage import Folder, storage_errors
-from singlq.study.faults import nearest
 from singlq.study.fingerprint import PACKAGE
 from singlq.study.load import Study
 from singlq.study.output import is_remote
@@ -36,7 +36,7 @@ INTERRUPTED = "interrupted. The points done so far are stored; run the same comm
 
 
 @contextmanager
-def locked(files: Files, name: str) -> Iterator[None]:
+def locked(files: Paths, name: str) -> Iterator[None]:
     """A lock that the system frees however this process ends."""
     lock = FileLock(files.lock, thread_local=False)
     with storage_errors("write to", files.folder):
@@ -57,7 +57,7 @@ class Run:
 
     def __init__(self, study: Study, client: Client | None = None):
         self.study = study
-        self.files = Files.of(study.results_url)
+        self.files = Paths.of(study.results_url)
         self.datasets = [self.files.dataset(name) for name in study.sweeps]
         self.remote = Folder(study.results_url) if is_remote(study.output) else None
         self._results = [self.files.result(name) for name in tables.file_names()]

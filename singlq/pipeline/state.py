@@ -13,7 +13,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from singlq.pipeline.files import Files
+from singlq.pipeline.paths import Paths
 from singlq.store.storage import write_atomically
 
 
@@ -59,11 +59,11 @@ def holds_settings(path: Path, settings: dict[str, Any]) -> bool:
     return digest(read_json(path).get("settings")) == digest(settings)
 
 
-def note_checksum(files: Files, result: Path) -> None:
+def note_checksum(files: Paths, result: Path) -> None:
     write_json(files.checksum(result), {"checksum": checksum(result)})
 
 
-def any_damaged(files: Files, results: Iterable[Path]) -> bool:
+def any_damaged(files: Paths, results: Iterable[Path]) -> bool:
     """Whether one of these results is there, but not as a stage has left it."""
     return any(
         result.exists() and read_json(files.checksum(result)).get("checksum") != checksum(result)

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from singlq.compute.missing import Tally, compute_missing
-from singlq.compute.workers import Workers
+from singlq.execute.missing import Tally, compute_missing
+from singlq.execute.workers import Workers
 from singlq.pipeline.state import checksum, digest, now, read_json, write_json
 from singlq.store.cache import Cache
 from singlq.store.shelves import shelves_read

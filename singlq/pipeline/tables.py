@@ -41,16 +41,16 @@ def ensembles_in(datasets: Datasets) -> Iterator[Ensemble]:
 
 @writes("fits.csv")
 def fit_slopes(datasets: Datasets, fits: Path) -> None:
+    from singlq.analysis.csv_files import write_table
     from singlq.analysis.fits import fit_table
-    from singlq.analysis.tables import write_table
 
     write_table(fits, map(fit_table, ensembles_in(datasets)))
 
 
 @writes("recovery.csv", "breakdown.csv", "safe_tol.csv")
 def count_recovery(datasets: Datasets, recovery: Path, breakdown: Path, safe_tol: Path) -> None:
+    from singlq.analysis.csv_files import write_tables
     from singlq.analysis.recovery import breakdown_table, recovery_table, safe_tol_table
-    from singlq.analysis.tables import write_tables
 
     makers = {recovery: recovery_table, breakdown: breakdown_table, safe_tol: safe_tol_table}
     write_tables(makers, ensembles_in(datasets))
@@ -58,16 +58,16 @@ def count_recovery(datasets: Datasets, recovery: Path, breakdown: Path, safe_tol
 
 @writes("measures.csv")
 def sum_up_measures(datasets: Datasets, measures: Path) -> None:
+    from singlq.analysis.csv_files import write_table
     from singlq.analysis.measures import measure_table
-    from singlq.analysis.tables import write_table
 
     write_table(measures, map(measure_table, ensembles_in(datasets)))
 
 
 @writes("paper_rows.csv", "paper_slopes.csv")
 def compare_with_paper(datasets: Datasets, paper_rows: Path, paper_slopes: Path) -> None:
+    from singlq.analysis.csv_files import write_table
     from singlq.analysis.paper import compare
-    from singlq.analysis.tables import write_table
 
     rows, slopes = compare(ensembles_in(datasets))
     write_table(paper_rows, [rows])

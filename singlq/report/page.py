@@ -11,7 +11,7 @@ from typing import Any
 
 import jinja2
 
-from singlq.analysis.tables import read_table
+from singlq.analysis.csv_files import read_table
 from singlq.report import plant
 from singlq.report.answers import openings
 from singlq.report.details import paper_table, sweep_tables

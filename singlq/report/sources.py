@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from singlq.analysis.csv_files import attributes_of, read_table, stores_in
 from singlq.analysis.ensemble import AXES, LABELS
-from singlq.analysis.tables import attributes_of, read_table, stores_in
 from singlq.core.linalg.matrices import Array
 from singlq.report.wording import place
 

@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from singlq.errors import InputError
+from singlq.faults import nearest
 from singlq.io.documents import read_yaml
 from singlq.study import schema
-from singlq.study.faults import nearest
 
 _DEEPEST = 6  # sweeps, a sweep, parameters, a parameter, logspace and its entries
 

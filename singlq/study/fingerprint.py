@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from singlq.core.structure.methods import METHODS
-from singlq.study.syntax import digest, imported_names, meaning
+from singlq.usercode.syntax import digest, imported_names, meaning
 
 PACKAGE = Path(__file__).parents[1]
 MEASURES = "measures"
@@ -17,14 +17,14 @@ PARTS = (*METHODS, MEASURES)  # each has its own fingerprint, and its own revisi
 
 # What every point runs, beside its method. Their imports are followed.
 _ROOTS = (
-    "singlq.compute.kernel",
+    "singlq.evaluate.kernel",
     "singlq.families.builtin",
     "singlq.families.plant",
     "singlq.families.python",
 )
-_MEASURING = ("singlq.compute.measuring", "singlq.compute.robustness")
+_MEASURING = ("singlq.evaluate.measuring", "singlq.evaluate.robustness")
 # These import every method, but an edit to one method must not recompute the others.
-_REGISTRIES = ("singlq.core.structure.methods", "singlq.compute.kernel")
+_REGISTRIES = ("singlq.core.structure.methods", "singlq.evaluate.kernel")
 _REFERENCE_METHOD = "staircase"
 _NUMERICAL = ("singlq.core.", "singlq.families.")
 # In Python 3.11 two threads cannot parse at once, as a worker's first task and its check would.

@@ -14,16 +14,16 @@ from singlq.families.family import Family
 from singlq.families.perturbation import Perturbation
 from singlq.families.plant import FileFamily
 from singlq.families.python import PythonFamily
+from singlq.faults import check_names, within
 from singlq.io.load import read_problem
 from singlq.study import schema
 from singlq.study.document import read_document
-from singlq.study.faults import check_names, within
-from singlq.study.functions import user_function
 from singlq.study.grid import Sweep
 from singlq.study.measures import BUILTIN_MEASURES, Measure
 from singlq.study.output import check_output
 from singlq.study.secrets import conceal
 from singlq.study.sweeps import check_distinct, make_sweep
+from singlq.usercode.load import user_function
 
 CACHE_FOLDER = "cache"
 

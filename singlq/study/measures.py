@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from singlq.families.function import UserFunction
-from singlq.study.syntax import digest
+from singlq.usercode.function import UserFunction
+from singlq.usercode.syntax import digest
 
 STATUS_SUFFIX = "_status"  # of the variable that says why a measure has no value
 SOLVER_ARGUMENTS = ("structure", "method", "tol")

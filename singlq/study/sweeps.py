@@ -9,14 +9,14 @@ from singlq.core.structure.methods import METHODS
 from singlq.errors import InputError
 from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.families.family import Family
-from singlq.families.function import UserFunction
 from singlq.families.noise import NOISES
 from singlq.families.plant import FileFamily
 from singlq.families.python import FUNCTION_ARGUMENTS, PythonFamily
-from singlq.study.faults import check_names, nearest
+from singlq.faults import check_names, nearest
 from singlq.study.grid import DIMENSIONS, Sweep
 from singlq.study.measures import MEASURE_ARGUMENTS, STATUS_SUFFIX, Measure
 from singlq.study.schema import SweepSection
+from singlq.usercode.function import UserFunction
 
 DEFAULT_SEEDS = 8
 # A measure is a variable of the dataset, beside these.

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from singlq.analysis import measures
+from singlq.analysis.csv_files import read_table, write_table
 from singlq.analysis.ensemble import ensembles, quantiles
 from singlq.analysis.fits import fit_table
 from singlq.analysis.measures import measure_table
 from singlq.analysis.recovery import breakdown_table, recovery_table, safe_tol_table
-from singlq.analysis.tables import read_table, write_table
 from singlq.store.dataset import write_dataset
 from tests.analysis.made_up import dataset, ensemble
 

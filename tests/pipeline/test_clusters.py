@@ -10,9 +10,9 @@ import yaml
 from threadpoolctl import threadpool_info
 
 from singlq import SinglqError
-from singlq.compute import cluster
-from singlq.compute.backlog import Backlog
-from singlq.compute.task import run_task
+from singlq.evaluate.task import run_task
+from singlq.execute.backlog import Backlog
+from singlq.execute.clusters import connection as cluster
 from singlq.store.cache import Cache
 from singlq.study.load import load_study
 from singlq.study.schema import ClusterSection

@@ -9,7 +9,8 @@ from distributed import Client
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import singlq
-from singlq.compute import cluster, workers
+from singlq.execute import workers
+from singlq.execute.clusters import connection as cluster
 from singlq.pipeline import direct
 from tests.oracles.problems import SHARED
 from tests.support.commands import background, group_of, run, wait_until

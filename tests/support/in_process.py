@@ -4,9 +4,9 @@ import pickle
 from contextlib import contextmanager
 from unittest import mock
 
-from singlq.compute.backlog import Backlog
-from singlq.compute.ledger import Ledger
-from singlq.compute.task import run_task
+from singlq.evaluate.task import run_task
+from singlq.execute.backlog import Backlog
+from singlq.execute.ledger import Ledger
 from singlq.store.cache import Cache
 from singlq.store.dataset import build_dataset
 from singlq.study import revisions

@@ -1,1 +1,0 @@
-"""How points are run: the kernel, batches, the cluster and progress."""

@@ -1,0 +1,1 @@
+"""Where tiles run: the plan, the loop that hands them out, retries and progress."""

@@ -1,0 +1,1 @@
+"""Starting and minding Dask: local workers, batch systems and managed clusters."""

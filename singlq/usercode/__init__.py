@@ -1,0 +1,1 @@
+"""The user's functions: their keys, their files, and their way to the workers."""
