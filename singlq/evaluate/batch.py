@@ -17,8 +17,8 @@ from singlq.evaluate.kernel import Kernel
 from singlq.families.builtin import Builtin
 from singlq.families.family import Family
 from singlq.families.plant import FileFamily
+from singlq.store.fingerprint import fingerprints
 from singlq.store.points import COORDINATES, OK, Points
-from singlq.study.fingerprint import fingerprints
 
 # A batch that was sized on a wrong guess hands the rest back, so a kill loses only seconds.
 TIME_LIMIT = 2.0

@@ -14,7 +14,7 @@ from singlq.core.linalg.subspace import angles, complement, has_small_basis
 from singlq.core.structure.methods import METHODS, STACKED_METHODS, default_structures
 from singlq.core.structure.result import Alone, Solved
 from singlq.errors import SinglqError
-from singlq.families.draws import USERS_ERRORS, Draws, has_one_problem
+from singlq.families.draws import USERS_ERRORS, Draws
 from singlq.families.family import Family
 from singlq.store.points import MEASURES
 
@@ -95,7 +95,7 @@ class Kernel:
                 draws, references = self._draw(distinct)
             except MemoryError as error:
                 return values, [(np.arange(len(seeds)), error)]
-            owner = 0 * which if has_one_problem(self._family) else which
+            owner = 0 * which if self._family.has_one_problem else which
             part = _Part(draws, references, which, owner, methods, delta, tol, values)
             failures = list(part.fill())
         lost = np.isnan(values[0])
@@ -107,11 +107,11 @@ class Kernel:
         return values, failures
 
     def _draw(self, seeds: Array) -> tuple[Draws, _References]:
-        is_shared = has_one_problem(self._family)
+        is_shared = self._family.has_one_problem
         if self._draws is None or not np.array_equal(seeds, self._seeds):
             # The last draws are freed before the next are made.
             self._draws, self._references = None, self._references if is_shared else None
-            self._draws, self._seeds = Draws(self._family, self._n, seeds, self._noise), seeds
+            self._draws, self._seeds = Draws(self._family, self._n, self._noise, seeds), seeds
         if self._references is None:
             count = 1 if is_shared else len(seeds)
             self._references = _References(self._draws, count, self._family.exact(self._n))

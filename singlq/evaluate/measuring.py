@@ -46,7 +46,7 @@ def _built_in(name: str, family: Family, batch: Batch, deadline: float) -> Point
         started = time.perf_counter()
         bounds = starts[first : first + count + 1]
         span = slice(bounds[0], bounds[-1])
-        draws = Draws(family, int(n[0]), seed[bounds[:-1]].astype(np.int64), batch.noise)
+        draws = Draws(family, int(n[0]), batch.noise, seed[bounds[:-1]].astype(np.int64))
         which = np.arange(len(bounds) - 1).repeat(np.diff(bounds))
         for places, value, status in measure_loops(name, draws, which, delta[span]):
             values[span][places], points.status[span][places] = value, status

@@ -13,9 +13,8 @@ from singlq.evaluate.batch import TIME_LIMIT, Batch, CodeMismatch, run_batch
 from singlq.evaluate.measuring import MEASURE_COLUMNS, measure_batch
 from singlq.families.family import Family
 from singlq.families.python import PythonFamily
+from singlq.store.fingerprint import fingerprint, fingerprints
 from singlq.store.points import COLUMNS, Points
-from singlq.study.fingerprint import fingerprint, fingerprints
-from singlq.study.grid import bound
 from singlq.study.measures import Measure
 from singlq.usercode.files import Files
 from singlq.usercode.function import UserFunction
@@ -70,7 +69,7 @@ def run_task(work: Work, task: Task) -> Points:
     with work.files.at_hand():
         for case, start, end in zip(task.cases, task.starts, [*task.starts[1:], None], strict=True):
             batch = Batch(whole.noise, whole.methods[start:end], whole.coordinates[:, start:end])
-            family = bound(work.family, case)
+            family = work.family.bound(case)
             if work.measure:
                 told = case | {"family": work.label}
                 parts.append(measure_batch(work.measure, family, batch, told, deadline))

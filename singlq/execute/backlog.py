@@ -15,11 +15,11 @@ from singlq.evaluate.batch import Batch
 from singlq.evaluate.task import Task, Work
 from singlq.families.family import Family
 from singlq.store.cache import Cache
+from singlq.store.fingerprint import MEASURES, fingerprint, fingerprints
+from singlq.store.revisions import is_edited, revisions_of
 from singlq.store.shelves import shelves_of
 from singlq.store.survey import DONE, Survey, guess_cost, survey
-from singlq.study.fingerprint import MEASURES, fingerprint, fingerprints
 from singlq.study.grid import Layer, Sweep
-from singlq.study.revisions import is_edited
 
 BATCH_SECONDS = 1.0
 SHORTEST_BATCH_SECONDS = 0.1
@@ -173,7 +173,7 @@ def _remarks(sweep: Sweep, corrected: Counter[str]) -> list[str]:
     remarks = [
         f"Computing {count:,} stored points again: {why}." for why, count in corrected.items()
     ]
-    if edited := sorted(filter(is_edited, sweep.revisions())):
+    if edited := sorted(filter(is_edited, revisions_of(sweep))):
         remarks.append(
             f"The code of {', '.join(edited)} has been edited, so it uses no points but its own. "
             "If its answers are the same, `make record` brings the others back into use."

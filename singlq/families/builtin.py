@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from singlq.core.linalg.matrices import Array
 from singlq.core.linalg.stacks import Stack
-from singlq.core.problem import Problem
-from singlq.families.family import OF_NOISE, OF_PROBLEM, Instance, Instances, stream
+from singlq.families.family import OF_NOISE, OF_PROBLEM, Instance, stream
 from singlq.families.noise import Noise, Streams
+from singlq.families.perturbation import PerturbedStack
 
 
 def _orthogonal(n: int, random: Streams) -> Array:
@@ -30,81 +31,69 @@ def _symmetric(matrices: Array) -> Array:
     return np.asarray((matrices + matrices.mT) / 2)
 
 
-def _copies(matrix: Array, seeds: Array) -> Array:
-    return matrix[None].repeat(len(seeds), axis=0)
-
-
-def rank_one_cost(n: int, random: Streams, noise: Noise) -> Instances:
+def rank_one_cost(n: int, random: Streams, noise: Noise) -> PerturbedStack:
     B, dR = _orthogonal(n, random), noise(n, n, symmetric=True)
-
-    def perturbed(seeds: Array, delta: Array) -> Stack:
-        identity, own_B = _copies(np.eye(n), seeds), B[seeds]
-        R = _corner(n) + delta * dR[seeds]
-        return {"A": identity, "B": own_B, "Q": identity, "N": own_B, "R": R}
-
-    return perturbed
+    given = {"A": np.eye(n), "B": B, "Q": np.eye(n), "N": B, "R": _corner(n)}
+    return PerturbedStack(given, {"R": dR})
 
 
-def rank_one_generic(n: int, random: Streams, noise: Noise) -> Instances:
+def rank_one_generic(n: int, random: Streams, noise: Noise) -> PerturbedStack:
     A, Q, V = random.standard_normal((3, n, n)).swapaxes(0, 1)
-    Q, V = _symmetric(Q), _symmetric(V)
     B, U = _orthogonal(n, random), _orthogonal(n, random)
     R = U[:, 0, :, None] * U[:, :1]
-    dA, dB, dQ, dV = (noise(n, n, symmetric) for symmetric in (False, False, True, True))
+    given = {"A": A, "B": B, "Q": _symmetric(Q), "V": _symmetric(V), "R": R}
+    directions = {name: noise(n, n, symmetric=name in "QV") for name in "ABQV"}
 
-    def perturbed(seeds: Array, delta: Array) -> Stack:
-        pairs = (A, dA), (B, dB), (Q, dQ), (V, dV)
-        new_A, new_B, new_Q, new_V = (X[seeds] + delta * E[seeds] for X, E in pairs)
-        return {"A": new_A, "B": new_B, "Q": new_Q, "N": new_B @ new_V, "R": R[seeds]}
+    def derive(stack: Stack) -> Stack:
+        A, B, Q, V, R = stack.values()
+        return {"A": A, "B": B, "Q": Q, "N": B @ V, "R": R}
 
-    return perturbed
-
-
-def scalar_drift(n: int, random: Streams, noise: Noise) -> Instances:
-    dA, dB, dN = noise(n, n), noise(n, 1), noise(n, 1)
-
-    def perturbed(seeds: Array, delta: Array) -> Stack:
-        identity, R = _copies(np.eye(n), seeds), np.zeros((len(seeds), 1, 1))
-        A, B = identity + delta * dA[seeds], 1 + delta * dB[seeds]
-        return {"A": A, "B": B, "Q": identity, "N": delta * dN[seeds], "R": R}
-
-    return perturbed
+    return PerturbedStack(given, directions, derive)
 
 
-def nilpotent(n: int, random: Streams, noise: Noise) -> Instances:
-    dA, dB, dR = noise(n, n), noise(n, 1), noise(1, 1)
-
-    def perturbed(seeds: Array, delta: Array) -> Stack:
-        A, B = np.eye(n, k=1) + delta * dA[seeds], 1 + delta * dB[seeds]
-        return {"A": A, "B": B, "Q": A + A.mT, "N": B, "R": delta * dR[seeds]}
-
-    return perturbed
+def scalar_drift(n: int, random: Streams, noise: Noise) -> PerturbedStack:
+    given = {"A": np.eye(n), "B": np.ones((n, 1)), "Q": np.eye(n)}
+    given |= {"N": np.zeros((n, 1)), "R": np.zeros((1, 1))}
+    return PerturbedStack(given, {"A": noise(n, n), "B": noise(n, 1), "N": noise(n, 1)})
 
 
-def one_problem(instances: Instances, seed: int, delta: float) -> Problem:
-    """The problem at the seed with this index."""
-    with np.errstate(all="ignore"):  # Problem names the matrix that overflowed
-        stack = instances(np.array([seed]), np.full((1, 1, 1), float(delta)))
-    return Problem(**{name: matrices[0] for name, matrices in stack.items()})
+def nilpotent(n: int, random: Streams, noise: Noise) -> PerturbedStack:
+    given = {"A": np.eye(n, k=1), "B": np.ones((n, 1)), "R": np.zeros((1, 1))}
+    directions = {"A": noise(n, n), "B": noise(n, 1), "R": noise(1, 1)}
+
+    def derive(stack: Stack) -> Stack:
+        A, B, R = stack.values()
+        return {"A": A, "B": B, "Q": A + A.mT, "N": B, "R": R}
+
+    return PerturbedStack(given, directions, derive)
 
 
 @dataclass(frozen=True)
 class Builtin:
-    build: Callable[[int, Streams, Noise], Instances]
+    build: Callable[[int, Streams, Noise], PerturbedStack]
     is_random: bool  # whether the unperturbed problem depends on the seed
     steps: tuple[int, int]  # (a, b) for a·n + b
     codim: tuple[int, int]
     smallest: int
     squares: int  # the peak memory of a point, in n × n matrices
 
+    first_key = problem = function = perturbation = None
+
     @property
     def key(self) -> str:
         return self.build.__name__
 
-    def instance(self, n: int, seed: int, noise: str) -> Instance:
-        return partial(one_problem, self.instances(n, [seed], noise), 0)
+    @property
+    def has_one_problem(self) -> bool:
+        return not self.is_random
 
-    def instances(self, n: int, seeds: Sequence[int], noise: str) -> Instances:
+    def bound(self, case: dict[str, Any]) -> Builtin:
+        return self
+
+    def instance(self, n: int, seed: int, noise: str) -> Instance:
+        return partial(self.stacked(n, [seed], noise).problem, 0)
+
+    def stacked(self, n: int, seeds: Sequence[int], noise: str) -> PerturbedStack:
         random = Streams(stream(self.key, n, s, OF_PROBLEM) for s in seeds if self.is_random)
         directions = Streams(stream(self.key, n, seed, OF_NOISE) for seed in seeds)
         return self.build(n, random, Noise(noise, directions))

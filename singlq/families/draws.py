@@ -1,20 +1,19 @@
-"""The problems of a family at many seeds and values of δ, as stacks."""
+"""The problems of a family in many draws and at many values of δ, as stacks."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from singlq.core.linalg.matrices import Array, dense
 from singlq.core.linalg.stacks import Stack, stack_of_one, stack_size, take_all
 from singlq.core.problem import Problem
-from singlq.families.builtin import Builtin, one_problem
-from singlq.families.family import Family, Instance, Instances
-from singlq.families.perturbation import Perturbed
-from singlq.families.plant import FileFamily
+from singlq.families.family import Family, Instance
+from singlq.families.perturbation import Perturbed, PerturbedStack
 
 # Places among the points that were asked for, with their matrices or with what they raised.
 Drawn = tuple[Array, Stack | BaseException]
@@ -22,21 +21,22 @@ USERS_ERRORS = (Exception, SystemExit)
 
 
 class Draws:
-    """A family's problems and directions of noise at one n, for several seeds."""
+    """A family's problems and directions of noise at one n. A draw is one seed of one case."""
 
-    def __init__(self, family: Family, n: int, seeds: Array, noise: str):
+    def __init__(
+        self, family: Family, n: int, noise: str, seeds: Array, cases: Sequence[dict[str, Any]] = ()
+    ):
+        self.seeds, self.cases = seeds, cases or [{}] * len(seeds)
         self._instances: list[Instance] = []
-        self._together: Instances | None = None
+        self._together = family.stacked(n, seeds.tolist(), noise)
         self.stack_size = 1
-        if isinstance(family, Builtin):
-            self._together = family.instances(n, seeds.tolist(), noise)
-            self._instances = [partial(one_problem, self._together, i) for i in range(len(seeds))]
-            no_members = self._together(np.arange(0), np.empty((0, 1, 1)))
-            self.stack_size = stack_size(n, no_members["B"].shape[2])
+        if self._together:
+            self._instances = [partial(self._together.problem, i) for i in range(len(seeds))]
+            self.stack_size = stack_size(n, self._together.given["B"].shape[-1])
             return
-        for seed in seeds.tolist():
+        for seed, case in zip(seeds.tolist(), self.cases, strict=True):
             try:
-                self._instances.append(family.instance(n, seed, noise))
+                self._instances.append(family.bound(case).instance(n, seed, noise))
             except USERS_ERRORS as error:
                 self._instances.append(partial(_raise, error))
         linear = [instance for instance in self._instances if isinstance(instance, Perturbed)]
@@ -45,19 +45,21 @@ class Draws:
             self.stack_size = _stack_size(linear[0].problem)
             self._together = _stacked(linear) if self.stack_size > 1 else None
 
+    def __len__(self) -> int:
+        return len(self.seeds)
+
     def problem(self, index: int, delta: float) -> Problem:
-        """The problem at the seed with this index."""
+        """The problem of the draw with this index."""
         return self._instances[index](delta)
 
     def stacks(self, which: Array, delta: Array) -> Iterator[Drawn]:
-        """The points at these indices of seeds and values of δ."""
+        """The points at these indices of draws and values of δ."""
         places = np.arange(len(which))
         if self._together is None or self.stack_size == 1:
             yield from self._one_by_one(places, which, delta)
             return
         for part in np.array_split(places, -(-len(places) // self.stack_size)):
-            with np.errstate(all="ignore"):
-                stack = self._together(which[part], delta[part, None, None])
+            stack = self._together(which[part], delta[part])
             if all(np.isfinite(matrices).all() for matrices in stack.values()):
                 yield part, stack
                 continue
@@ -89,11 +91,6 @@ class Draws:
         yield from map(_joined, waiting.values())
 
 
-def has_one_problem(family: Family) -> bool:
-    """Whether the unperturbed problem is the same for every seed."""
-    return isinstance(family, FileFamily) or (isinstance(family, Builtin) and not family.is_random)
-
-
 def _raise(error: BaseException, delta: float) -> Problem:
     raise error
 
@@ -117,15 +114,10 @@ def _joined(points: list[tuple[list[int], Problem]]) -> Drawn:
     return np.concatenate(places), take_all(stack, members)
 
 
-def _stacked(instances: list[Perturbed]) -> Instances:
-    is_shared = all(instance.problem is instances[0].problem for instance in instances)
-    given = _stack_of([one.problem.matrices for one in instances[: 1 if is_shared else None]])
-    directions = _stack_of([instance.directions for instance in instances])
-
-    def perturbed(seeds: Array, delta: Array) -> Stack:
-        stack = take_all(given, 0 * seeds if is_shared else seeds)
-        for name, E in directions.items():
-            np.add(stack[name], delta * E[seeds], out=stack[name], where=delta != 0)
-        return stack
-
-    return perturbed
+def _stacked(instances: list[Perturbed]) -> PerturbedStack:
+    first = instances[0].problem
+    if all(instance.problem is first for instance in instances):
+        given = {name: dense(matrix) for name, matrix in first.matrices.items()}
+    else:
+        given = _stack_of([instance.problem.matrices for instance in instances])
+    return PerturbedStack(given, _stack_of([instance.directions for instance in instances]))

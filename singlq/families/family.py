@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
-from singlq.core.linalg.matrices import Array
-from singlq.core.linalg.stacks import Stack
 from singlq.core.problem import Problem
 from singlq.families.noise import Noise
+from singlq.families.perturbation import Perturbation, PerturbedStack
+from singlq.usercode.function import UserFunction
 
 # One random problem and one direction of noise, as a function of δ; δ = 0 is unperturbed.
 Instance = Callable[[float], Problem]
-# The same for several seeds: the stack for each index of a seed and each δ, of shape (k, 1, 1).
-Instances = Callable[[Array, Array], Stack]
 
 OF_PROBLEM, OF_NOISE = 0, 1
 
@@ -26,7 +24,33 @@ class Family(Protocol):
     def key(self) -> str:
         """Stands for the definition in the cache: it changes whenever the problems do."""
 
+    @property
+    def first_key(self) -> str | None:
+        """Its key in cache format 1, if that was another."""
+
+    @property
+    def problem(self) -> Problem | None:
+        """The user's plant, if the family is one."""
+
+    @property
+    def function(self) -> UserFunction | None:
+        """The user's function, if the family is one."""
+
+    @property
+    def perturbation(self) -> Perturbation | None:
+        """What singlq perturbs, or None if the family does that itself."""
+
+    @property
+    def has_one_problem(self) -> bool:
+        """Whether the unperturbed problem is the same in every draw."""
+
+    def bound(self, case: dict[str, Any]) -> Family:
+        """The family at these values of its parameters."""
+
     def instance(self, n: int, seed: int, noise: str) -> Instance: ...
+
+    def stacked(self, n: int, seeds: Sequence[int], noise: str) -> PerturbedStack | None:
+        """The instances of several seeds, if it can draw them together."""
 
     def exact(self, n: int) -> tuple[int, int] | None:
         """The unperturbed steps and codim, where they are known."""

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import hashlib
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from singlq.core.control.lqr import Controller, lqr
 from singlq.core.linalg.matrices import dense
 from singlq.core.problem import Problem
+from singlq.digests import sha256
 from singlq.errors import SinglqError
 from singlq.families.doubts import caught_doubts
 
 
 @dataclass(frozen=True)
 class _Keyed:
-    digest: bytes
+    digest: str
     problem: Problem = field(compare=False)
 
 
@@ -24,10 +24,8 @@ def nominal_controller(problem: Problem) -> Controller | SinglqError:
 
     Many seeds often share one unperturbed problem, so the last few are remembered.
     """
-    digest = hashlib.sha256(f"{problem.n} {problem.m}".encode())
-    for name, matrix in problem.matrices.items():
-        digest.update(name.encode() + dense(matrix).tobytes())
-    return _design(_Keyed(digest.digest(), problem))
+    entries = (name.encode() + dense(matrix).tobytes() for name, matrix in problem.matrices.items())
+    return _design(_Keyed(sha256(f"{problem.n} {problem.m}", *entries), problem))
 
 
 @lru_cache(maxsize=4)

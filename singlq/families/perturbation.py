@@ -1,14 +1,16 @@
-"""How noise is added to a user's problem."""
+"""How noise is added to a problem: X + δE, for each matrix X that has a direction E."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
-from singlq.core.linalg.matrices import Matrix, dense, with_values
+from singlq.core.linalg.matrices import Array, Matrix, dense, with_values
+from singlq.core.linalg.stacks import Stack
 from singlq.core.problem import Problem
 from singlq.errors import InputError
 from singlq.families.noise import Noise
@@ -25,6 +27,32 @@ class Perturbed:
         matrices = self.problem.matrices
         changes = {name: matrices[name] + delta * E for name, E in self.directions.items()}
         return self.problem.replace(**changes) if delta else self.problem
+
+
+@dataclass(frozen=True)
+class PerturbedStack:
+    """The same for several draws. A matrix that they share is given once, without a first axis."""
+
+    given: dict[str, Array]
+    directions: dict[str, Array]
+    derive: Callable[[Stack], Stack] = dict  # makes the matrices that follow from the others
+
+    def __call__(self, draws: Array, delta: Array) -> Stack:
+        """A member for each index of a draw, with its δ."""
+        stack = {
+            name: X[draws] if X.ndim == 3 else X[None].repeat(len(draws), axis=0)
+            for name, X in self.given.items()
+        }
+        scale = delta[:, None, None]
+        moves = True if delta.all() else scale != 0  # adding 0 would lose the sign of a zero
+        with np.errstate(all="ignore"):  # Problem names the matrix that overflowed
+            for name, E in self.directions.items():
+                np.add(stack[name], scale * E[draws], out=stack[name], where=moves)
+            return self.derive(stack)
+
+    def problem(self, draw: int, delta: float) -> Problem:
+        stack = self(np.array([draw]), np.array([float(delta)]))
+        return Problem(**{name: matrices[0] for name, matrices in stack.items()})
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from singlq.core.linalg.matrices import stored_values
 from singlq.core.problem import Problem
+from singlq.digests import sha256
 from singlq.families.family import OF_NOISE, Instance, stream
 from singlq.families.noise import Noise
 from singlq.families.perturbation import Perturbation
@@ -23,20 +25,30 @@ class FileFamily:
     problem: Problem
     perturbation: Perturbation
 
+    function = None
+    has_one_problem = True
+    first_key = None
+
     @cached_property
     def key(self) -> str:
-        digest = hashlib.sha256(repr(self.perturbation).encode())
+        parts: list[str | bytes] = [repr(self.perturbation)]
         for name, matrix in self.problem.unrounded.items():
-            digest.update(f"{name}{matrix.shape}".encode())
+            parts.append(f"{name}{matrix.shape}")
             if sparse.issparse(matrix):
-                digest.update(np.concatenate([matrix.indices, matrix.indptr], dtype=np.int64).data)
+                layout = np.concatenate([matrix.indices, matrix.indptr], dtype=np.int64)
+                parts.append(layout.tobytes())
             values = stored_values(matrix)
-            is_float = values.dtype == float
-            digest.update(values.tobytes() if is_float else repr(values.tolist()).encode())
-        return f"file_{digest.hexdigest()[:16]}"
+            parts.append(values.tobytes() if values.dtype == float else repr(values.tolist()))
+        return f"file_{sha256(*parts)[:16]}"
 
     def instance(self, n: int, seed: int, noise: str) -> Instance:
         return self.perturbation.of(self.problem, Noise(noise, stream("own", n, seed, OF_NOISE)))
+
+    def bound(self, case: dict[str, Any]) -> FileFamily:
+        return self
+
+    def stacked(self, n: int, seeds: Sequence[int], noise: str) -> None:
+        return None
 
     def exact(self, n: int) -> None:
         return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,9 @@ class PythonFamily:
     perturbation: Perturbation | None
     parameters: dict[str, Any] = field(default_factory=dict)
 
+    problem = None
+    has_one_problem = False
+
     @cached_property
     def key(self) -> str:
         return self._key(self.function.digest, self.perturbation, self.parameters)
@@ -37,8 +41,8 @@ class PythonFamily:
         digest = self.function.first_digest
         return digest and self._key(digest, self.function.name, self.perturbation)
 
-    def bound(self, parameters: dict[str, Any]) -> PythonFamily:
-        return replace(self, parameters=parameters)
+    def bound(self, case: dict[str, Any]) -> PythonFamily:
+        return replace(self, parameters=case)
 
     def instance(self, n: int, seed: int, noise: str) -> Instance:
         function, wanted = self.function.load(), self.function.arguments.named
@@ -61,6 +65,9 @@ class PythonFamily:
         if self.perturbation is None:
             return call
         return self.perturbation.of(call(0.0), streams("own", n, seed, noise)[1])
+
+    def stacked(self, n: int, seeds: Sequence[int], noise: str) -> None:
+        return None
 
     def exact(self, n: int) -> None:
         return None

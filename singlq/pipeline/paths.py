@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from singlq.digests import sha256
 from singlq.study.output import is_remote
 
 LOGS = "logs"
@@ -24,7 +24,7 @@ class Paths:
         if not is_remote(results_url):
             return cls(Path(results_url))
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        return cls(home / "singlq" / hashlib.sha256(results_url.encode()).hexdigest()[:16])
+        return cls(home / "singlq" / sha256(results_url)[:16])
 
     def result(self, name: str) -> Path:
         return self.folder / name

@@ -22,8 +22,8 @@ from singlq.pipeline import state, sweeps, tables
 from singlq.pipeline.paths import Paths
 from singlq.store import upkeep
 from singlq.store.cache import Cache
+from singlq.store.fingerprint import PACKAGE
 from singlq.store.storage import Folder, storage_errors
-from singlq.study.fingerprint import PACKAGE
 from singlq.study.load import Study
 from singlq.study.output import is_remote
 from singlq.study.secrets import redact

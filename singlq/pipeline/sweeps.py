@@ -10,15 +10,27 @@ from singlq.execute.missing import Tally, compute_missing
 from singlq.execute.workers import Workers
 from singlq.pipeline.state import checksum, digest, now, read_json, write_json
 from singlq.store.cache import Cache
+from singlq.store.fingerprint import PACKAGE
+from singlq.store.revisions import revisions_of
 from singlq.store.shelves import shelves_read
-from singlq.study.fingerprint import PACKAGE
 from singlq.study.grid import Sweep
 
 
 def settings_of(sweep: Sweep) -> dict[str, Any]:
     """All that decides a sweep's dataset."""
     code = [PACKAGE / "store" / name for name in ("dataset.py", "facts.py")]
-    return sweep.resolved() | {"dataset_code": checksum(*code)}
+    return sweep.settings() | {
+        "families": {
+            label: {"key": family.key, "source": sweep.origins.get(label)}
+            for label, family in sweep.families.items()
+        },
+        "measures": {
+            measure.name: {"key": measure.key(), "description": measure.description}
+            for measure in sweep.measures
+        },
+        "revisions": revisions_of(sweep),
+        "dataset_code": checksum(*code),
+    }
 
 
 def urgency(sweep: Sweep) -> float:

@@ -15,9 +15,10 @@ from singlq.core.linalg.matrices import Array
 from singlq.errors import SinglqError
 from singlq.store.cache import Cache
 from singlq.store.facts import family_facts
+from singlq.store.fingerprint import fingerprint
 from singlq.store.provenance import versions
+from singlq.store.revisions import revisions_of
 from singlq.store.survey import MISSING, Survey
-from singlq.study.fingerprint import fingerprint
 from singlq.study.grid import Layer, Sweep
 from singlq.study.measures import STATUS_SUFFIX
 
@@ -58,7 +59,7 @@ def build_dataset(sweep: Sweep, cache: Cache) -> xr.Dataset:
         "parameters": list(sweep.parameters),
         "measures": [measure.name for measure in sweep.measures],
         "families": {label: family_facts(sweep, label) for label in sweep.families},
-        "revisions": sweep.revisions(),
+        "revisions": revisions_of(sweep),
         "fingerprint": {method: fingerprint(method) for method in sweep.methods},
         "versions": versions(),
     }

@@ -8,8 +8,6 @@ from singlq.core.problem import Problem
 from singlq.core.structure.methods import default_structure
 from singlq.errors import SinglqError
 from singlq.families.nominal import nominal_controller
-from singlq.families.plant import FileFamily
-from singlq.families.python import PythonFamily
 from singlq.study.grid import Sweep
 
 LARGEST_SOLVED = 1000  # states; a larger plant is left to the workers, which may have more memory
@@ -17,19 +15,18 @@ LARGEST_SOLVED = 1000  # states; a larger plant is left to the workers, which ma
 
 def family_facts(sweep: Sweep, label: str) -> dict[str, Any]:
     family = sweep.families[label]
-    if not isinstance(family, FileFamily | PythonFamily):
+    if not (family.problem or family.function):
         return {"kind": "builtin", "key": family.key}
     perturbation = family.perturbation
     facts: dict[str, Any] = {
-        "kind": "plant" if isinstance(family, FileFamily) else "python",
+        "kind": "plant" if family.problem else "python",
         "key": family.key,
         "source": sweep.origins.get(label),
         "perturb": perturbation and list(perturbation.names),
         "relative": bool(perturbation and perturbation.relative),
     }
-    if isinstance(family, PythonFamily):
+    if (plant := family.problem) is None:
         return facts
-    plant = family.problem
     facts |= {"n": plant.n, "m": plant.m, "matrices": list(plant.matrices)}
     if plant.n > LARGEST_SOLVED:
         return facts | {"structure": None}

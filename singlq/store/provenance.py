@@ -8,8 +8,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_info
 
-from singlq.study.fingerprint import fingerprints
-from singlq.study.revisions import revision
+from singlq.store.fingerprint import fingerprints
+from singlq.store.revisions import revision
 
 _PACKAGES = ("singlq", "numpy", "scipy", "dask", "distributed", "xarray", "zarr", "snakemake")
 _BLAS_KEYS = ("internal_api", "version", "architecture")

@@ -16,9 +16,9 @@ import numpy as np
 from singlq.core.linalg.matrices import Array
 from singlq.families.plant import FileFamily
 from singlq.families.python import PythonFamily
-from singlq.study.fingerprint import MEASURES, PARTS
+from singlq.store.fingerprint import MEASURES, PARTS
+from singlq.store.revisions import Correction, earlier_revisions, is_edited, revision
 from singlq.study.grid import Layer, Sweep
-from singlq.study.revisions import Correction, earlier_revisions, is_edited, revision
 from singlq.usercode.function import ONE_OFF
 
 

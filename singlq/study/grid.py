@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from singlq.core.linalg.matrices import Array
+from singlq.digests import sha256
 from singlq.families.family import Family
-from singlq.families.python import PythonFamily
-from singlq.study.fingerprint import MEASURES
 from singlq.study.measures import Measure
-from singlq.study.revisions import revision
+from singlq.study.seeds import Seeds
 
 DIMENSIONS = ("family", "method", "n", "delta", "tol", "seed")  # parameters follow the method
 # A case is one value of each parameter. The cache knows it by two numbers, in rows of these names.
@@ -40,6 +38,7 @@ class Sweep:
     measures: Sequence[Measure] = ()
     study: str = ""
     origins: dict[str, str | None] = field(default_factory=dict)  # of the user's own families
+    timeout: float | None = None  # seconds for one point
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -47,13 +46,27 @@ class Sweep:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        seeds = self.seeds if isinstance(self.seeds, int) else len(self.seeds)
         axes = self.families, self.methods, *self.parameters.values(), self.n, self.delta, self.tol
-        return (*map(len, axes), seeds)
+        return (*map(len, axes), len(self.seed_axis))
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @cached_property
+    def seed_axis(self) -> Seeds:
+        return Seeds.of(self.seeds)
+
+    def coordinates(self) -> dict[str, tuple[str, Array]]:
+        """Each coordinate of the dataset but the seed, with its dimension."""
+        labels: dict[str, Sequence[Any]] = {"family": list(self.families), "method": self.methods}
+        labels |= self.parameters
+        labels |= {"n": self.n, "delta": self.delta, "tol": self.tol}
+        # Fixed-width strings would be truncated when datasets are concatenated and saved.
+        return {
+            name: (name, np.array(values, dtype=object if isinstance(values[0], str) else None))
+            for name, values in labels.items()
+        }
 
     @cached_property
     def axes(self) -> dict[str, Array]:
@@ -94,24 +107,6 @@ class Sweep:
             "seeds": self.seeds,
             "noise": self.noise,
         } | {key: value for key, value in own.items() if value}
-
-    def revisions(self) -> dict[str, str]:
-        parts = [*self.methods, MEASURES] if self.measures else self.methods
-        return {part: revision(part) for part in parts}
-
-    def resolved(self) -> dict[str, Any]:
-        """Everything that decides the sweep's dataset."""
-        return self.settings() | {
-            "families": {
-                label: {"key": family.key, "source": self.origins.get(label)}
-                for label, family in self.families.items()
-            },
-            "measures": {
-                measure.name: {"key": measure.key(), "description": measure.description}
-                for measure in self.measures
-            },
-            "revisions": self.revisions(),
-        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,11 +160,6 @@ class Layer:
         return pairs[order], order
 
 
-def bound(family: Family, case: dict[str, Any]) -> Family:
-    """The family of one case. Only a function has parameters."""
-    return family.bound(case) if isinstance(family, PythonFamily) else family
-
-
 def _code_of(name: str, value: Any) -> list[int]:
-    data = hashlib.sha256(ascii((name, value)).encode()).digest()
+    data = bytes.fromhex(sha256(ascii((name, value))))
     return [int.from_bytes(data[:_CASE_BYTES]), int.from_bytes(data[-_CASE_BYTES:])]

@@ -136,7 +136,7 @@ def _measure(name: str, section: schema.MeasureSection, folder: Path) -> Measure
 
 
 def _origin(section: schema.FamilySection, family: Family) -> str | None:
-    if isinstance(family, PythonFamily):
+    if family.function:
         return section.python if isinstance(section.python, str) else family.function.name
     return section.file
 

@@ -18,6 +18,11 @@ class Measure:
     description: str
     function: UserFunction | None = None  # None if it is built in
 
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """Those that it adds to the dataset. Each has a variable for its status beside it."""
+        return (self.name,)
+
     def wants(self, argument: str) -> bool:
         return self.function is not None and argument in self.function.arguments.named
 

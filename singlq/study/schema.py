@@ -222,6 +222,7 @@ class SweepSection(Section):
     noise: Choice = "uniform"
     parameters: Annotated[dict[Identifier, ParameterAxis], Field(max_length=16)] = {}
     measures: Identifiers = []
+    timeout: Annotated[Real, Field(gt=0)] | None = None
 
 
 class FamilySection(Section):

@@ -7,11 +7,9 @@ from collections.abc import Iterable
 from singlq.core.structure.exact import MAX_WIDTH
 from singlq.core.structure.methods import METHODS
 from singlq.errors import InputError
-from singlq.families.builtin import BUILTIN_FAMILIES
 from singlq.families.family import Family
 from singlq.families.noise import NOISES
-from singlq.families.plant import FileFamily
-from singlq.families.python import FUNCTION_ARGUMENTS, PythonFamily
+from singlq.families.python import FUNCTION_ARGUMENTS
 from singlq.faults import check_names, nearest
 from singlq.study.grid import DIMENSIONS, Sweep
 from singlq.study.measures import MEASURE_ARGUMENTS, STATUS_SUFFIX, Measure
@@ -56,9 +54,7 @@ def make_sweep(
     if section.delta is None and _need(families, "delta"):
         raise InputError(f"{place}: the key 'delta' is missing")
     sizes = _sizes(place, section, families)
-    functions = [
-        family.function for family in families.values() if isinstance(family, PythonFamily)
-    ]
+    functions = [family.function for family in families.values() if family.function]
     functions += [measure.function for measure in chosen if measure.function]
     arguments = {name for function in functions for name in function.arguments.named}
     is_random = section.delta is not None or bool(arguments & {"rng", "seed", "noise"})
@@ -73,6 +69,7 @@ def make_sweep(
         section.noise,
         section.parameters,
         chosen,
+        timeout=section.timeout,
     )
 
 
@@ -98,7 +95,7 @@ def _check_parameters(place: str, section: SweepSection, families: dict[str, Fam
     check_distinct(f"{place}.parameters", [*TAKEN_BY_DATASETS, *section.parameters])
     check_distinct(f"{place}.measures", [*TAKEN_BY_DATASETS, *section.parameters, *variables])
     for label, family in families.items():
-        if not isinstance(family, PythonFamily):
+        if not family.function:
             if section.parameters:
                 raise InputError(f"{place}.parameters: {label} is no function, so it takes none")
             continue
@@ -124,15 +121,13 @@ def _check_required(who: str, function: UserFunction, offered: list[str]) -> Non
 def _need(families: dict[str, Family], key: str) -> bool:
     """Whether one of the families has no problem without this key."""
     return any(
-        key in family.function.arguments.required
-        if isinstance(family, PythonFamily)
-        else label in BUILTIN_FAMILIES
-        for label, family in families.items()
+        key in family.function.arguments.required if family.function else family.problem is None
+        for family in families.values()
     )
 
 
 def _sizes(place: str, section: SweepSection, families: dict[str, Family]) -> list[int]:
-    plants = [family.problem for family in families.values() if isinstance(family, FileFamily)]
+    plants = [family.problem for family in families.values() if family.problem]
     sizes = section.n or [plant.n for plant in plants[:1]]
     if not sizes and _need(families, "n"):
         raise InputError(f"{place}: the key 'n' is missing")

@@ -13,11 +13,11 @@ import numpy as np
 
 from singlq.core.structure.result import RELIABLE_MARGIN
 from singlq.store.cache import Cache
+from singlq.store.fingerprint import PARTS, fingerprint
+from singlq.store.revisions import RECORD
 from singlq.store.shelves import shelves_of
 from singlq.store.survey import DONE, Survey, survey
-from singlq.study.fingerprint import PARTS, fingerprint
 from singlq.study.load import load_study
-from singlq.study.revisions import RECORD
 from tests.support.in_process import as_recorded, compute
 
 ANSWERS = Path(__file__).with_name("answers")
@@ -91,7 +91,7 @@ def main():
             sys.exit(
                 "\n".join(changes[:20])
                 + f"\nNothing was recorded: {len(changes)} answers have changed. If that is meant, "
-                "add a Correction to singlq/study/revisions.py."
+                "add a Correction to singlq/store/revisions.py."
             )
         _add_missing(recorded, fresh)
     RECORD.write_text(json.dumps({part: fingerprint(part) for part in PARTS}, indent=1) + "\n")

@@ -9,6 +9,7 @@ from scipy import linalg
 
 import singlq
 from singlq import InputError, Problem, SinglqError
+from singlq.pipeline.sweeps import settings_of
 from singlq.store import dataset as datasets
 from singlq.store import upkeep
 from singlq.store.cache import Cache
@@ -240,5 +241,5 @@ def test_a_bad_measure_is_refused(tmp_path, name, function, message):
 
 def test_a_study_in_a_dict_resolves_to_json(tmp_path):
     study = load_study(lag_study(tmp_path, {"pole": np.arange(2), "weight": "x"}, [price]))
-    resolved = json.loads(json.dumps([study.resolved(), study.sweeps["a"].resolved()]))
+    resolved = json.loads(json.dumps([study.resolved(), settings_of(study.sweeps["a"])]))
     assert resolved[0]["sweeps"]["a"]["parameters"] == {"pole": [0, 1], "weight": ["x"]}

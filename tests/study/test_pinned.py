@@ -60,7 +60,7 @@ def shelf_names(sweeps):
 
 def draw(sweeps, label, noise):
     (family,) = {id(f): f for s in sweeps.values() if (f := s.families.get(label))}.values()
-    n = family.problem.n if hasattr(family, "problem") else 3
+    n = family.problem.n if family.problem else 3
     problem = family.instance(n, 5, noise)(0.5)
     entries = np.concatenate([np.ravel(matrix) for matrix in problem.matrices.values()])
     return float(entries @ np.cos(np.arange(len(entries))))

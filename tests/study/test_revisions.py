@@ -12,13 +12,12 @@ import numpy as np
 import pytest
 
 from singlq.families.noise import Noise
-from singlq.store import upkeep
+from singlq.store import revisions, upkeep
 from singlq.store.cache import Cache
 from singlq.store.dataset import build_dataset, open_dataset
-from singlq.study import revisions
-from singlq.study.fingerprint import PACKAGE, PARTS
+from singlq.store.fingerprint import PACKAGE, PARTS
+from singlq.store.revisions import Correction, is_edited
 from singlq.study.load import load_study
-from singlq.study.revisions import Correction, is_edited
 from singlq.usercode import syntax
 from tests.oracles.problems import SHARED
 from tests.study import record

@@ -7,10 +7,10 @@ from unittest import mock
 from singlq.evaluate.task import run_task
 from singlq.execute.backlog import Backlog
 from singlq.execute.ledger import Ledger
+from singlq.store import revisions
 from singlq.store.cache import Cache
 from singlq.store.dataset import build_dataset
-from singlq.study import revisions
-from singlq.study.fingerprint import PARTS, fingerprint
+from singlq.store.fingerprint import PARTS, fingerprint
 from singlq.study.load import load_study
 
 

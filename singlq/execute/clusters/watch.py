@@ -13,7 +13,7 @@ from distributed.versions import error_message, get_versions
 from singlq.errors import SinglqError
 from singlq.evaluate.batch import code_of_this_worker
 from singlq.execute.backlog import Column, check_memory
-from singlq.study.fingerprint import fingerprints
+from singlq.store.fingerprint import fingerprints
 from singlq.study.secrets import redact
 
 LOOK_SECONDS = 1.0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,6 +10,7 @@ import pandas as pd
 
 from singlq.analysis.ensemble import Ensemble
 from singlq.core.linalg.matrices import Array
+from singlq.digests import sha256
 from singlq.report.figures.canvas import Canvas, new_canvas
 from singlq.report.figures.curves import Drawn
 from singlq.report.figures.measures import draw_measures
@@ -63,5 +63,5 @@ def _file_name(*names: str) -> str:
     """Names hold no plus or separator; the values of parameters, which may, are never used."""
     stem = "+".join(names).encode()
     if len(stem) > LONGEST_STEM or b"/" in stem:
-        stem = hashlib.sha256(stem).hexdigest().encode()
+        stem = sha256(stem).encode()
     return f"{stem.decode()}.svg"

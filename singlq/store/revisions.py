@@ -15,7 +15,8 @@ from functools import cache
 from pathlib import Path
 
 from singlq.core.problem import Problem
-from singlq.study.fingerprint import fingerprint
+from singlq.store.fingerprint import MEASURES, fingerprint
+from singlq.study.grid import Sweep
 
 RECORD = Path(__file__).with_name("recorded_code.json")
 
@@ -58,6 +59,11 @@ def is_edited(part: str) -> bool:
 def revision(part: str) -> str:
     """The name under which this code's answers are stored, such as "r1"."""
     return f"edited_{fingerprint(part)}" if is_edited(part) else f"r{len(corrections_of(part))}"
+
+
+def revisions_of(sweep: Sweep) -> dict[str, str]:
+    parts = [*sweep.methods, MEASURES] if sweep.measures else sweep.methods
+    return {part: revision(part) for part in parts}
 
 
 def earlier_revisions(part: str) -> Iterator[tuple[str, tuple[Correction, ...]]]:
