@@ -11,10 +11,11 @@ from typing import Any
 import scipy.io
 
 from singlq.errors import InputError
-from singlq.io import excel, npz, octave
+from singlq.io import npz, octave
+from singlq.io.cell_matrix import table_of_sheet, table_of_text
+from singlq.io.cells.sheets import read_sheets
 from singlq.io.limits import check_entries
 from singlq.io.names import is_role
-from singlq.io.tables import parse_table
 from singlq.io.text import parse_number, read_text
 from singlq.io.variables import Deferred, Variable, as_input_error, flatten, unreadable
 
@@ -59,14 +60,14 @@ def _read(path: Path, neighbours: list[str]) -> Any:
             if suffix == ".npy":
                 return npz.read_array(path).read()
             if suffix == ".xlsx":
-                sheets = [cells for cells in excel.read_sheets(path).values() if cells]
-                return excel.table_of_sheet(_only(sheets, "sheets"))
+                sheets = [cells for cells in read_sheets(path).values() if cells]
+                return table_of_sheet(_only(sheets, "sheets"))
             text = read_text(path)
             if suffix == ".mtx":
                 return _parse_matrix_market(text)
             if octave.is_octave_text(text):
                 return _only(flatten(octave.parse_variables(text)), "variables").value
-            return parse_table(text, neighbours)
+            return table_of_text(text, neighbours)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 

@@ -17,10 +17,10 @@ from singlq.core.linalg.realisation import MAX_CONDITION, realise, without_descr
 from singlq.core.problem import Problem
 from singlq.errors import InputError, UnreliableWarning
 from singlq.io import documents, excel, folder, matlab, npz, octave
-from singlq.io.casting import Casting
-from singlq.io.leftovers import doubts_about_leftovers, left_out
 from singlq.io.names import COST_ROLES, Cost, Names, listing, option
+from singlq.io.roles import Roles
 from singlq.io.text import read_text
+from singlq.io.unused import doubts_about_unused, left_out
 from singlq.io.variables import Variable, as_input_error, flatten
 
 
@@ -90,15 +90,15 @@ def read_problem(
     try:
         if line is not None:
             raise InputError(f"no call of lqr is read from line {line}")
-        casting = Casting(*_read(path))
-        casting.cast(cost, {} if names is None else names)
+        roles = Roles(*_read(path))
+        roles.assign(cost, {} if names is None else names)
         try:
-            problem, condition = _assemble(casting)
+            problem, condition = _assemble(roles)
         except InputError as error:
-            raise _explained(error, casting) from None
+            raise _explained(error, roles) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    found = casting.doubts + doubts_about_leftovers(casting)
+    found = roles.doubts + doubts_about_unused(roles)
     doubts = [UserWarning(f"{path}: {doubt}") for doubt in found[:_MOST_LISTED]]
     if condition > MAX_CONDITION:
         doubts.append(
@@ -108,7 +108,7 @@ def read_problem(
                 "allow for that, and the structure may be wrong even where it is called reliable"
             )
         )
-    return Reading(problem, _account(path, problem, casting), tuple(doubts))
+    return Reading(problem, _account(path, problem, roles), tuple(doubts))
 
 
 def _read(path: Path) -> tuple[list[Variable], bool]:
@@ -134,40 +134,40 @@ def _read(path: Path) -> tuple[list[Variable], bool]:
     )
 
 
-def _assemble(casting: Casting) -> tuple[Problem, float]:
+def _assemble(roles: Roles) -> tuple[Problem, float]:
     """The problem, and the condition number of an E that was divided out."""
-    matrices = dict(casting.values)
+    matrices = dict(roles.values)
     if "den" in matrices:
         num = real_entries("num", matrices["num"])
-        if not casting.fits("num", num.shape):
+        if not roles.fits("num", num.shape):
             raise InputError("num must be a vector; for several outputs, give A, B, C and D")
-        casting.notes.append("The states are those of the controllable canonical form.")
+        roles.notes.append("The states are those of the controllable canonical form.")
         return Problem.from_output(*realise(dense(num).ravel(), matrices["den"])), 1.0
     E = matrices.pop("E", None)
     for role in [role for role in "QR" if role in matrices]:
         entries = real_entries(role, matrices[role])
         size = max(entries.shape, default=1)
-        if size > 1 and entries.shape != (size, size) and casting.fits(role, entries.shape):
+        if size > 1 and entries.shape != (size, size) and roles.fits(role, entries.shape):
             matrices[role] = _diagonal(role, dense(entries).ravel())
-            casting.notes.append(f"{role} was given as its diagonal.")
-    problem = (Problem.from_output if casting.cost == "output" else Problem)(**matrices)
+            roles.notes.append(f"{role} was given as its diagonal.")
+    problem = (Problem.from_output if roles.cost == "output" else Problem)(**matrices)
     if E is None:
         return problem, 1.0
     A, B, condition = without_descriptor(E, problem.unrounded["A"], problem.unrounded["B"])
-    casting.notes.append("E is divided out: the problem has E⁻¹A and E⁻¹B.")
+    roles.notes.append("E is divided out: the problem has E⁻¹A and E⁻¹B.")
     with warnings.catch_warnings(action="ignore"):  # it has warned of an asymmetric weight
         return problem.replace(A=A, B=B), condition
 
 
-def _explained(error: InputError, casting: Casting) -> InputError:
+def _explained(error: InputError, roles: Roles) -> InputError:
     """The problem's complaint about a matrix, with what the file did to it."""
     sentences = [str(error)]
     role = str(error).split()[0]
-    if role in casting.players and casting.players[role].name != role:
-        sentences.append(f"{role} is the file's {casting.players[role].name}")
-    if role in casting.players.keys() - casting.named.keys() and role in "NRDE":
+    if role in roles.assigned and roles.assigned[role].name != role:
+        sentences.append(f"{role} is the file's {roles.assigned[role].name}")
+    if role in roles.assigned.keys() - roles.named.keys() and role in "NRDE":
         sentences.append(f"If it is something else, give {option(**{role: None})}")
-    return InputError(". ".join([*sentences, *(note.rstrip(".") for note in casting.notes[:5])]))
+    return InputError(". ".join([*sentences, *(note.rstrip(".") for note in roles.notes[:5])]))
 
 
 def _diagonal(role: str, entries: Any) -> Any:
@@ -176,23 +176,21 @@ def _diagonal(role: str, entries: Any) -> Any:
     return sparse.diags_array(finite_floats(role, entries))
 
 
-def _account(path: Path, problem: Problem, casting: Casting) -> tuple[str, ...]:
+def _account(path: Path, problem: Problem, roles: Roles) -> tuple[str, ...]:
     read = []
-    for role, variable in casting.players.items():
+    for role, variable in roles.assigned.items():
         if role in ("num", "den"):
-            shape = f"length {np.size(casting.values[role])}"
+            shape = f"length {np.size(roles.values[role])}"
         else:
             shape = describe_shape(({"E": problem.A} | problem.matrices)[role].shape)
         source = "" if variable.name == role else f" from {variable.name}"
         read.append(f"{role}{source} ({shape})")
-    zero = [
-        x for x in COST_ROLES[casting.cost] if "A" in casting.players and x not in casting.players
-    ]
+    zero = [x for x in COST_ROLES[roles.cost] if "A" in roles.assigned and x not in roles.assigned]
     cost = "Q, N, R" if problem.C is None else "½‖Cx + Du‖²"
     parts: dict[str, Sequence[object]] = {
         "Read": read,
         "Taken as zero": zero,
-        "Left out": left_out(casting),
+        "Left out": left_out(roles),
     }
     return (
         f"{path}: n = {problem.n}, m = {problem.m}, cost {cost}.",
@@ -201,5 +199,5 @@ def _account(path: Path, problem: Problem, casting: Casting) -> tuple[str, ...]:
             for title, things in parts.items()
             if things
         ),
-        *(f"  {note}" for note in casting.notes[:_MOST_LISTED]),
+        *(f"  {note}" for note in roles.notes[:_MOST_LISTED]),
     )

@@ -12,7 +12,7 @@ from scipy import sparse
 from singlq import InputError, UnreliableWarning, load, solve
 from singlq.core.linalg.matrices import dense
 from singlq.io import text
-from singlq.io.tables import parse_table
+from singlq.io.cell_matrix import table_of_text
 from tests.oracles.problems import CLEAR_PLANTS, SHARED, expected, needs_shared
 
 MATRICES = {
@@ -133,7 +133,7 @@ def test_a_bad_table_is_named(tmp_path, content, message):
 
 @pytest.mark.parametrize("content", ["1.500;2.000", "1,500;2", "0,250\t1,500", "1.500,2"])
 def test_three_decimals_are_no_thousands_where_the_table_shows_it(content):
-    assert 1.5 in parse_table(content).rows[0]
+    assert 1.5 in table_of_text(content).rows[0]
 
 
 def test_a_column_with_decimal_commas_is_told_by_its_neighbours(tmp_path):

@@ -1,5 +1,6 @@
 """Tables with headers and indices, workbooks, and folders of arrays."""
 
+import re
 import zipfile
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 import pytest
 
 from singlq import InputError, load
-from singlq.io import excel
+from singlq.io.cells.delimited import split_rows
+from singlq.io.cells.sheets import MAX_WORKBOOK_BYTES
 from tests.io.files import PLANT, A, B, C, Q, assert_has, quietly, text
 
 OUTPUT = {"A": A, "B": B, "C": C}
@@ -149,10 +151,16 @@ def test_matrices_by_their_names_on_one_sheet(tmp_path, rows):
 @pytest.mark.parametrize(
     ("sheets", "message"),
     [
-        ({"C": [["=1+2", "=0", "=0"], *C]}, "sheet C: row 1: .* a formula has a value once"),
+        ({"C": [["=1+2", "=0", "=0"], *C]}, "sheet C: cell A1: .* formula was never computed"),
         ({"C": [["#DIV/0!", 0, 0], *C]}, "'#DIV/0!' is not a number"),
         ({"C": [[3, None, 0]]}, "an empty cell"),
         ({"C": [["1,000", 0, 0]]}, "1,000.* is not a number"),
+        ({"C": [[None, 3, 0, 0], [None, 1, "?", 0]]}, r"sheet C: cell C2: '\?' is not a number"),
+        ({"Rig": [["C"], *C, [1, 0, "ask Q3"]]}, "cell C3: 'ask Q3' is not a number"),
+        ({"Rig": [["C"], [1, 0, "tbd"], *C]}, "cell C2: 'tbd' is not a number"),
+        ({"Rig": [["C"], [1, "0 or 1?", 0], *C]}, r"cell B2: '0 or 1\?' is not a number"),
+        ({"Rig": [["C"], *C, ["(old)", 0, 0]]}, r"cell A3: '\(old\)' is not a number"),
+        ({"Rig": [["C"], *C, ["n/a"] * 3]}, "cell A3: 'n/a' is not a number"),
         ({"Rig": [["C"], *C, [], *C]}, "the number in A4 belongs to no name"),
         ({"Rig": [["C"], *C, ["k", 0, 0]]}, "k in A3 could be an entry or a name"),
     ],
@@ -162,12 +170,43 @@ def test_a_bad_sheet_is_named(tmp_path, sheets, message):
         load(workbook(tmp_path, A=A, B=B, **sheets))
 
 
+@pytest.mark.parametrize(
+    ("calculation", "result", "is_read"),
+    [
+        ('calcId="124519" fullCalcOnLoad="1"', 0, False),  # XlsxWriter
+        ('calcId="124519" calcMode="manual" calcOnSave="0"', 0, False),
+        ('calcId="124519" fullCalcOnLoad="1"', 5, True),  # XlsxWriter, given the result
+        ('calcId="191029"', 0, True),  # Excel
+    ],
+)
+def test_a_zero_in_the_place_of_a_result_is_refused(tmp_path, calculation, result, is_read):
+    path = workbook(tmp_path, A=A, B=B, C=[[3, f"=1*{result}", 0]])
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, xml in members.items():
+            xml = re.sub(r"<calcPr .*?>", f"<calcPr {calculation}/>", xml)
+            archive.writestr(name, re.sub(r"</f><v(></v| ?/)>", f"</f><v>{result}</v>", xml))
+    if is_read:
+        assert_has(quietly(path), A=A, B=B, C=[[3, result, 0]])
+    else:
+        with pytest.raises(InputError, match=r"cell B1: '=1\*0' .* formula .* Open the file"):
+            load(path)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_cells_of_words_keep_their_spaces_and_quoted_separators(separator):
+    lines = ["rig name|mass", "big rig|2.5", '"a; b, c"|3']
+    rows, _ = split_rows("\n".join(lines).replace("|", separator))
+    assert rows == [(1, ["rig name", "mass"]), (2, ["big rig", "2.5"]), (3, ["a; b, c", "3"])]
+
+
 def test_a_workbook_past_the_limits_is_refused(tmp_path):
     book = openpyxl.Workbook()
     for row in range(1, 200):
         book.active.cell(row, 16384, 1)
     book.save(tmp_path / "wide.xlsx")
-    for name, content in {"big": b" " * (excel.MAX_WORKBOOK_BYTES + 1), "x": b"<!ENTITY a"}.items():
+    for name, content in {"big": b" " * (MAX_WORKBOOK_BYTES + 1), "x": b"<!ENTITY a"}.items():
         with zipfile.ZipFile(tmp_path / f"{name}.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("xl/workbook.xml", content)
     for path in tmp_path.iterdir():

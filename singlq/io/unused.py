@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from singlq.io.casting import Casting
 from singlq.io.names import COST_ROLES, listing, option, role_of
+from singlq.io.roles import Roles
 from singlq.io.variables import Variable
 
 _REMARKS = re.compile(r"name|title|description|comment|source|n|m|readme|x0", re.I)
@@ -18,30 +18,30 @@ _OTHER_NAMES = {"E": ("M", "MASS"), "N": ("S",), "R": ("RHO",)}
 _GENERALISED_PLANT = ("B1", "C2", "D11", "D21", "D22")
 
 
-def left_out(casting: Casting) -> list[Variable]:
-    used = {*casting.players.values(), casting.named.get("Ts")}
-    return [variable for variable in casting.variables if variable not in used]
+def left_out(roles: Roles) -> list[Variable]:
+    used = {*roles.assigned.values(), roles.named.get("Ts")}
+    return [variable for variable in roles.variables if variable not in used]
 
 
-def doubts_about_leftovers(casting: Casting) -> list[str]:
-    parameters = {used for player in casting.players.values() for used in player.ingredients()}
-    suspects = [x for x in left_out(casting) if not _is_explained(x, casting)]
+def doubts_about_unused(roles: Roles) -> list[str]:
+    parameters = {used for x in roles.assigned.values() for used in x.ingredients()}
+    suspects = [x for x in left_out(roles) if not _is_explained(x, roles)]
     doubts, mentioned = [], set(parameters)
     for variable in suspects:
-        role, reason = str(role_of(variable.leaf)), casting.passed_over.get(variable)
-        if "den" in casting.players and role in "QNR" and variable.leaf.isupper():
+        role, reason = str(role_of(variable.leaf)), roles.passed_over.get(variable)
+        if "den" in roles.assigned and role in "QNR" and variable.leaf.isupper():
             reason = "the cost of a transfer function is its output"
         # That a matrix is computed from r or c is no surprise; from R or C, it may be.
-        is_plain = variable in parameters and (variable.leaf.islower() or role in casting.players)
+        is_plain = variable in parameters and (variable.leaf.islower() or role in roles.assigned)
         if reason and not is_plain and variable.number != 0:
             mentioned.add(variable)
-            doubts.append(_passing_over(variable, role, reason, casting))
-    suspects = [x for x in suspects if x not in casting.passed_over]
-    for role in _open_roles(casting):
-        if rivals := [x for x in suspects if x not in parameters and _could_be(role, x, casting)]:
+            doubts.append(_passing_over(variable, role, reason, roles))
+    suspects = [x for x in suspects if x not in roles.passed_over]
+    for role in _open_roles(roles):
+        if rivals := [x for x in suspects if x not in parameters and _could_be(role, x, roles)]:
             mentioned.update(rivals)
-            doubts.append(_rivalry(role, rivals, casting))
-    for variable in suspects if "Ts" not in casting.named else ():
+            doubts.append(_rivalry(role, rivals, roles))
+    for variable in suspects if "Ts" not in roles.named else ():
         if _LIKE_A_SAMPLE_TIME.fullmatch(variable.leaf) and (variable.number or 0) > 0:
             mentioned.add(variable)
             doubts.append(
@@ -50,7 +50,7 @@ def doubts_about_leftovers(casting: Casting) -> list[str]:
             )
     # Saved workspaces are full of other variables; in a typed file, one is likely a slip.
     slips = [x.name for x in suspects if x not in mentioned and not _REMARKS.fullmatch(x.leaf)]
-    if slips and not (casting.workspace or casting.cost_is_chosen or casting.named):
+    if slips and not (roles.workspace or roles.cost_is_chosen or roles.named):
         doubts.append(
             f"{listing(slips)} {'are' if slips[1:] else 'is'} not part of the problem. To give a "
             "name a role, use --names ROLE=NAME (in Python or a study, names)"
@@ -58,31 +58,31 @@ def doubts_about_leftovers(casting: Casting) -> list[str]:
     return doubts
 
 
-def _passing_over(variable: Variable, role: str, reason: str, casting: Casting) -> str:
-    if "A" in casting.players and (variable.shape is None or casting.fits(role, variable.shape)):
+def _passing_over(variable: Variable, role: str, reason: str, roles: Roles) -> str:
+    if "A" in roles.assigned and (variable.shape is None or roles.fits(role, variable.shape)):
         advice = f"If it is {role}, give {option(**{role: variable.name})}; if not, "
-        advice += _as_it_is(role, casting)
+        advice += _as_it_is(role, roles)
     else:
-        present = casting.players.get(role)
+        present = roles.assigned.get(role)
         advice = f"To confirm that, give {option(**{role: present.name if present else None})}"
     return f"{variable} is not part of the problem, since {reason}. {advice}"
 
 
-def _is_explained(variable: Variable, casting: Casting) -> bool:
+def _is_explained(variable: Variable, roles: Roles) -> bool:
     """Whether it is known what the variable is, and that it is not wanted."""
     role = role_of(variable.leaf)
-    if variable.is_empty or variable.leaf == "x0" or role in casting.named:
+    if variable.is_empty or variable.leaf == "x0" or role in roles.named:
         return True
-    if casting.passed_over.get(variable) == "it counts the states":
+    if roles.passed_over.get(variable) == "it counts the states":
         return True
     if role == "Ts":
         return variable.number == 0
-    if casting.cost_is_chosen and role in set("QNRCD") - set(COST_ROLES[casting.cost]):
+    if roles.cost_is_chosen and role in set("QNRCD") - set(COST_ROLES[roles.cost]):
         return True
-    if "C" in casting.players and casting.players["C"].leaf.upper() == "C1":
+    if "C" in roles.assigned and roles.assigned["C"].leaf.upper() == "C1":
         return variable.leaf.upper() in _GENERALISED_PLANT
     # A copy, as in sys = ss(A, B, C, D).
-    return role in casting.players and _is_same(variable.stored, casting.values[str(role)])
+    return role in roles.assigned and _is_same(variable.stored, roles.values[str(role)])
 
 
 def _is_same(one: object, other: object) -> bool:
@@ -90,18 +90,18 @@ def _is_same(one: object, other: object) -> bool:
     return arrays and np.array_equal(np.asarray(one), np.asarray(other))
 
 
-def _open_roles(casting: Casting) -> list[str]:
-    if "den" in casting.players:
-        roles = ["num", "den"]
+def _open_roles(roles: Roles) -> list[str]:
+    if "den" in roles.assigned:
+        open_roles = ["num", "den"]
     else:
-        costs = COST_ROLES[casting.cost] if casting.cost_is_chosen else "QNRCD"
-        roles = ["A", "B", "E", *costs]
-    return [role for role in roles if role not in casting.named]
+        costs = COST_ROLES[roles.cost] if roles.cost_is_chosen else "QNRCD"
+        open_roles = ["A", "B", "E", *costs]
+    return [role for role in open_roles if role not in roles.named]
 
 
-def _could_be(role: str, variable: Variable, casting: Casting) -> bool:
+def _could_be(role: str, variable: Variable, roles: Roles) -> bool:
     leaf = variable.leaf.upper()
-    is_vacant = role not in casting.players and role in ("E", *COST_ROLES[casting.cost])
+    is_vacant = role not in roles.assigned and role in ("E", *COST_ROLES[roles.cost])
     other_names = _OTHER_NAMES.get(role, ()) if is_vacant and variable.leaf != "m" else ()
     has_its_name = leaf in (role.upper(), *other_names)
     if variable.shape is None:
@@ -113,24 +113,24 @@ def _could_be(role: str, variable: Variable, casting: Casting) -> bool:
         is_like = is_vacant or leaf.startswith(role.upper())
     return (
         (has_its_name or is_like)
-        and casting.fits(role, variable.shape)
+        and roles.fits(role, variable.shape)
         and not (is_vacant and variable.number == 0)
     )
 
 
-def _rivalry(role: str, rivals: list[Variable], casting: Casting) -> str:
+def _rivalry(role: str, rivals: list[Variable], roles: Roles) -> str:
     rivals.sort(key=lambda x: x.leaf.upper() not in (role, *_OTHER_NAMES.get(role, ())))
     meaning = {"E": "the E of E ẋ = Ax + Bu", "N": "the cross weight N"}.get(role, role)
     choice = {role: rivals[0].name}
-    if choice == {"C": "C1"} and any(x.name == "D12" for x in casting.variables):
+    if choice == {"C": "C1"} and any(x.name == "D12" for x in roles.variables):
         meaning, choice["D"] = "C, with D12 as D", "D12"
-    if present := casting.players.get(role):
+    if present := roles.assigned.get(role):
         meaning += f", in the place of the file's {present.name}"
     return (
         f"{listing(rivals, 4)} {'are' if rivals[1:] else 'is'} not part of the problem, but could "
-        f"be {meaning}. If so, give {option(**choice)}; if not, {_as_it_is(role, casting)}"
+        f"be {meaning}. If so, give {option(**choice)}; if not, {_as_it_is(role, roles)}"
     )
 
 
-def _as_it_is(role: str, casting: Casting) -> str:
-    return f"{role}={casting.players[role].name if role in casting.players else 'none'}"
+def _as_it_is(role: str, roles: Roles) -> str:
+    return f"{role}={roles.assigned[role].name if role in roles.assigned else 'none'}"

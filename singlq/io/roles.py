@@ -13,7 +13,7 @@ from singlq.io.names import COST_ROLES, GENERALISED, ROLES, Cost, Names, listing
 from singlq.io.variables import OPAQUE, Shape, Variable
 
 
-class Casting:
+class Roles:
     """Gives the roles out, one by one, since each matrix sets the shape of the next.
 
     In a `workspace`, as opposed to a file that was typed for singlq, variables that have nothing
@@ -22,7 +22,7 @@ class Casting:
 
     def __init__(self, variables: list[Variable], workspace: bool):
         self.variables, self.workspace = variables, workspace
-        self.players: dict[str, Variable] = {}
+        self.assigned: dict[str, Variable] = {}
         self.values: dict[str, Any] = {}
         self.named: dict[str, Variable | None] = {}
         self.passed_over: dict[Variable, str] = {}  # named as a role, with why it has none
@@ -39,7 +39,7 @@ class Casting:
             key = role_of(variable.leaf) or variable.leaf.upper()
             self._by_leaf.setdefault(key, []).append(variable)
 
-    def cast(self, cost: Cost | None, names: Names) -> None:
+    def assign(self, cost: Cost | None, names: Names) -> None:
         self._take_names(names)
         chosen = self._chosen_cost(cost)
         self.cost_is_chosen = chosen is not None
@@ -54,9 +54,9 @@ class Casting:
             self._take("num", self._needed("num", self._find("num")))
             self._take("den", self._anchor)
         else:
-            self._cast_state_space(chosen)
+            self._assign_state_space(chosen)
         for role, variable in self.named.items():
-            if variable and role not in (*self.players, "Ts"):
+            if variable and role not in (*self.assigned, "Ts"):
                 raise InputError(f"names: {role} has no part in this problem, with this cost")
 
     def fits(self, role: str, shape: Shape | None) -> bool:
@@ -75,7 +75,7 @@ class Casting:
         shapes = [shape] if len(shape) == 2 else [(size, 1), (1, size)]
         return any(rows in (None, r) and columns in (None, c) for r, c in shapes)
 
-    def _cast_state_space(self, chosen: Cost | None) -> None:
+    def _assign_state_space(self, chosen: Cost | None) -> None:
         self._take("A", self._anchor)
         generalised = sum(name in self._by_leaf for name in GENERALISED.values()) > 1
         B = self._find("B") or (self._alias("B") if generalised else None)
@@ -240,7 +240,7 @@ class Casting:
             text += f". {variable.name} is left out, since {reason}"
         if role is None:
             return text
-        free = [x for x in self.variables if x not in self.players.values()]
+        free = [x for x in self.variables if x not in self.assigned.values()]
         fitting = [x for x in free if self.fits(role, x.shape) and not x.is_scalar]
         example = min(fitting, key=lambda x: x.leaf[:1].upper() != role).name if fitting else "NAME"
         return f"{text}. Say which is {role}, as with {option(**{role: example})}"
@@ -304,7 +304,7 @@ class Casting:
                 f"{variable} is taken as {role}, though its name is in lower case. Confirm that "
                 f"with {option(**{role: variable.name})}, or leave it out with {role}=none"
             )
-        self.players[role], self.values[role] = variable, value
+        self.assigned[role], self.values[role] = variable, value
         if role in ("A", "B", "C"):
             shape = real_entries(variable.name, value).shape
             n = self._sizes.setdefault("n", (*shape, 1)[0])

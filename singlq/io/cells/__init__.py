@@ -1,0 +1,1 @@
+"""The cells of text tables and workbooks, as text. Nothing here knows of matrices."""
