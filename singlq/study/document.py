@@ -39,6 +39,8 @@ def _plain(value: Any, depth: int) -> Any:
     """What a file would hold in the place of Python's ranges, arrays and paths."""
     if type(value) in (str, int, float, bool) or callable(value) or not depth:
         return value
+    if schema.is_frame(value):
+        return value
     if isinstance(value, Mapping):
         return {key: _plain(inner, depth - 1) for key, inner in value.items()}
     if isinstance(value, os.PathLike):
@@ -55,7 +57,7 @@ def _doubtful_logspaces(sweeps: dict[str, Any]) -> Iterator[str]:
         axes = {key: sweep.get(key) for key in ("delta", "tol")}
         axes |= {f"parameters.{key}": axis for key, axis in sweep.get("parameters", {}).items()}
         for key, axis in axes.items():
-            if not isinstance(axis, dict):
+            if not (isinstance(axis, dict) and "logspace" in axis):
                 continue
             first, last, count = map(schema.number, axis["logspace"])
             low, high = sorted(map(float, (first, last)))
@@ -88,7 +90,7 @@ def _explain(fault: Any) -> str:
     if fault["type"] == "extra_forbidden":
         key = place.pop()
         sections: dict[str, type[schema.Section]] = {
-            "sweeps": schema.SweepSection,
+            "sweeps": schema.ControllerSection if len(place) > 2 else schema.SweepSection,
             "families": schema.FamilySection,
             "measures": schema.MeasureSection,
             "cluster": schema.TlsSection if len(place) > 1 else schema.ClusterSection,

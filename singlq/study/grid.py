@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from singlq.core.linalg.matrices import Array
-from singlq.digests import sha256
 from singlq.families.family import Family
+from singlq.study.cases import CASE, Cases
+from singlq.study.codes import MODULUS, terms
+from singlq.study.controller import FixedController
 from singlq.study.measures import Measure
 from singlq.study.seeds import Seeds
 
 DIMENSIONS = ("family", "method", "n", "delta", "tol", "seed")  # parameters follow the method
 # A case is one value of each parameter. The cache knows it by two numbers, in rows of these names.
 CASE_ROWS = ("case", "case_check")
-_CASE_BYTES = 6  # a float holds a number of this size exactly
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,23 @@ class Sweep:
     study: str = ""
     origins: dict[str, str | None] = field(default_factory=dict)  # of the user's own families
     timeout: float | None = None  # seconds for one point
+    cases: Cases | None = None
+    controller: FixedController | None = None
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """Those of the cases, and then the axes."""
+        return [*(self.cases.names if self.cases else ()), *self.parameters]
 
     @property
     def dimensions(self) -> tuple[str, ...]:
-        return (*DIMENSIONS[:2], *self.parameters, *DIMENSIONS[2:])
+        return (*DIMENSIONS[:2], *[CASE] * bool(self.cases), *self.parameters, *DIMENSIONS[2:])
 
     @property
     def shape(self) -> tuple[int, ...]:
-        axes = self.families, self.methods, *self.parameters.values(), self.n, self.delta, self.tol
+        own = [range(self.cases.count)] if self.cases else []
+        own_axes = *own, *self.parameters.values()
+        axes = self.families, self.methods, *own_axes, self.n, self.delta, self.tol
         return (*map(len, axes), len(self.seed_axis))
 
     @property
@@ -63,10 +73,14 @@ class Sweep:
         labels |= self.parameters
         labels |= {"n": self.n, "delta": self.delta, "tol": self.tol}
         # Fixed-width strings would be truncated when datasets are concatenated and saved.
-        return {
+        coordinates = {
             name: (name, np.array(values, dtype=object if isinstance(values[0], str) else None))
             for name, values in labels.items()
         }
+        if self.cases:
+            columns = {CASE: np.arange(self.cases.count)} | self.cases.values | self.cases.labels
+            coordinates |= {name: (CASE, column) for name, column in columns.items()}
+        return coordinates
 
     @cached_property
     def axes(self) -> dict[str, Array]:
@@ -82,22 +96,29 @@ class Sweep:
 
     @cached_property
     def case_codes(self) -> Array:
-        """CASE_ROWS by the cases. A sum of digests does not depend on the parameters' order."""
-        codes = np.zeros((1, len(CASE_ROWS)), dtype=np.int64)
+        """CASE_ROWS by the combinations of a case and the parameters' axes."""
+        codes = self.cases.codes if self.cases else np.zeros((1, len(CASE_ROWS)), dtype=np.int64)
         for name, values in self.parameters.items():
-            terms = np.array([_code_of(name, value) for value in values])
-            codes = (codes[:, None] + terms).reshape(-1, len(CASE_ROWS)) % 256**_CASE_BYTES
+            codes = (codes[:, None] + terms(name, values)).reshape(-1, len(CASE_ROWS)) % MODULUS
         return codes.T.astype(float)
 
     def case(self, index: int) -> dict[str, Any]:
-        """The values of the parameters in one case."""
-        positions = np.unravel_index(index, [len(values) for values in self.parameters.values()])
-        pairs = zip(self.parameters.items(), positions, strict=True)
-        return {name: values[position] for (name, values), position in pairs}
+        """The values of the parameters in one of those combinations."""
+        on_axes = dict.fromkeys(self.parameters)
+        for name, values in reversed(self.parameters.items()):
+            index, position = divmod(index, len(values))
+            on_axes[name] = values[position]
+        columns = self.cases.values.items() if self.cases else ()
+        return {name: column.item(index) for name, column in columns} | on_axes
 
     def settings(self) -> dict[str, Any]:
         """The sweep as a study file would give it, with nothing left to defaults."""
-        own = {"parameters": self.parameters, "measures": [each.name for each in self.measures]}
+        own = {
+            "cases": self.cases and self.cases.settings,
+            "parameters": self.parameters,
+            "controller": self.controller and self.controller.facts,
+            "measures": [each.name for each in self.measures],
+        }
         return {
             "family": list(self.families),
             "method": list(self.methods),
@@ -158,8 +179,3 @@ class Layer:
         pairs = self.sweep.case_codes[0] + 1j * self.sweep.case_codes[1]  # these sort as pairs do
         order = np.argsort(pairs)
         return pairs[order], order
-
-
-def _code_of(name: str, value: Any) -> list[int]:
-    data = bytes.fromhex(sha256(ascii((name, value))))
-    return [int.from_bytes(data[:_CASE_BYTES]), int.from_bytes(data[-_CASE_BYTES:])]

@@ -37,7 +37,7 @@ class Study:
     sweeps: dict[str, Sweep]
     cluster: schema.ClusterSection
     own_families: dict[str, Any]  # as the study gives them, with their keys in the cache
-    accounts: tuple[str, ...]  # lines that say what was read from its problem files
+    accounts: tuple[str, ...]  # lines that say what was read from its files
 
     @property
     def size(self) -> int:
@@ -88,7 +88,7 @@ def load_study(
         known: dict[str, Family] = {**BUILTIN_FAMILIES, **own}
         sweeps = {
             name: replace(
-                make_sweep(name, section, known, BUILTIN_MEASURES | measures),
+                make_sweep(name, section, known, BUILTIN_MEASURES | measures, folder, accounts),
                 study=file.name,
                 origins=origins,
             )
@@ -132,7 +132,7 @@ def _measure(name: str, section: schema.MeasureSection, folder: Path) -> Measure
         if name in BUILTIN_MEASURES:
             raise InputError("this is the name of a built-in measure; choose another")
         function = user_function(section.python, section.depends, folder, place)
-    return Measure(name, function.summary or name, function)
+    return Measure(name, function.summary or name, function, tuple(section.outputs))
 
 
 def _origin(section: schema.FamilySection, family: Family) -> str | None:

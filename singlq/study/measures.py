@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from singlq.study.controller import FixedController
 from singlq.usercode.function import UserFunction
 from singlq.usercode.syntax import digest
 
 STATUS_SUFFIX = "_status"  # of the variable that says why a measure has no value
+POLE, EXCESS = "slowest_pole", "cost_excess"
+CONTROLLER = "controller"  # the argument for the gain of a sweep that has one
 SOLVER_ARGUMENTS = ("structure", "method", "tol")
 MEASURE_ARGUMENTS = ("problem", "nominal", "family", "n", "delta", "seed", *SOLVER_ARGUMENTS)
 
@@ -17,11 +20,13 @@ class Measure:
     name: str
     description: str
     function: UserFunction | None = None  # None if it is built in
+    outputs: tuple[str, ...] = ()  # the names of its values, if it returns several
+    controller: FixedController | None = None  # the sweep's, if the measure uses it
 
     @property
     def variables(self) -> tuple[str, ...]:
         """Those that it adds to the dataset. Each has a variable for its status beside it."""
-        return (self.name,)
+        return self.outputs or (self.name,)
 
     def wants(self, argument: str) -> bool:
         return self.function is not None and argument in self.function.arguments.named
@@ -33,21 +38,22 @@ class Measure:
 
     def key(self, family: str = "", method: str = "") -> str:
         """Stands for the definition in the cache. It holds the labels that the function is told."""
+        gain = [self.controller.digest(self.name == EXCESS)] if self.controller else []
         if self.function is None:
-            return self.name
+            return "_".join([self.name, *gain])
         told = family if self.wants("family") else ""
-        return self.function.key(digest([self.function.digest, told, method]))
+        return self.function.key(digest([self.function.digest, told, method, *self.outputs, *gain]))
 
 
 BUILTIN_MEASURES = {
     measure.name: measure
     for measure in (
         Measure(
-            "slowest_pole",
+            POLE,
             "largest real part of the poles of the perturbed plant under the nominal controller",
         ),
         Measure(
-            "cost_excess",
+            EXCESS,
             "share by which the nominal controller costs more on the perturbed plant than on the "
             "nominal one",
         ),

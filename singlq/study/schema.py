@@ -5,7 +5,7 @@ from __future__ import annotations
 import keyword
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
@@ -25,9 +25,14 @@ from pydantic.json_schema import SkipJsonSchema
 from singlq.core.problem import Problem
 from singlq.io.names import Cost
 from singlq.io.text import parse_number
+from singlq.study import distributions
+from singlq.study.distributions import Distribution, canonical
 
 MAX_POINTS = 20_000_000
 MAX_AXIS_LENGTH = 10_000
+MAX_AXES = 16  # of parameters
+MAX_CASES = 2_000_000
+MAX_CASE_VALUES = 20_000_000  # cases times columns
 MAX_SEED = 2**32 - 1
 MAX_NAME_BYTES = 224  # a file's name has up to 255
 MAX_TEXT_LENGTH = 200
@@ -74,11 +79,6 @@ def number(value: Any) -> Any:
     return parse_number(value) if isinstance(value, str) else value
 
 
-def _canonical(value: float) -> float:
-    """Computed floats drift; twelve digits make 3 × 0.1 and 0.3 the same point."""
-    return float(f"{value:.11e}") + 0.0
-
-
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
@@ -87,16 +87,22 @@ def _spaced(value: Any) -> Any:
     if not isinstance(value, dict):
         return _listed(value)
     try:
-        (first, last, count) = (number(entry) for entry in value["logspace"])
-        valid = len(value) == 1 and isinstance(count, int) and max(abs(first), abs(last)) <= 300
+        ((kind, entries),) = value.items()
+        (first, last, count) = map(number, entries)
+        largest = {"logspace": 300, "linspace": 1e300}[kind]
+        valid = isinstance(count, int) and abs(first) <= largest and abs(last) <= largest
     except (KeyError, TypeError, ValueError):
         valid = False
     if not valid or not 1 <= count <= MAX_AXIS_LENGTH:
         raise ValueError(
-            "expected a number, a list, or {logspace: [first exponent, last exponent, count]} "
-            f"with a count up to {MAX_AXIS_LENGTH:,}"
+            "expected a number, a list, {linspace: [first, last, count]} or {logspace: [first "
+            f"exponent, last exponent, count]}} with a count up to {MAX_AXIS_LENGTH:,}"
         )
-    return (10.0 ** np.linspace(float(first), float(last), count)).tolist()
+    if kind == "logspace":
+        return (10.0 ** np.linspace(float(first), float(last), count)).tolist()
+    # In fractions, so that a value that should be 0 is not 1e-17.
+    start, end = Fraction(str(first)), Fraction(str(last))
+    return [float(start + (end - start) * k / max(count - 1, 1)) for k in range(count)]
 
 
 def _distinct(values: list[Any]) -> list[Any]:
@@ -108,7 +114,7 @@ def _distinct(values: list[Any]) -> list[Any]:
     return values
 
 
-def _parameter_value(value: Any) -> bool | int | float | str:
+def parameter_value(value: Any) -> bool | int | float | str:
     if isinstance(value, str):
         if not value.strip() or len(value) > MAX_TEXT_LENGTH or not value.isprintable():
             raise ValueError(
@@ -123,20 +129,71 @@ def _parameter_value(value: Any) -> bool | int | float | str:
     if isinstance(value, int) and abs(value) <= 2**53:
         return value if isinstance(value, bool) else int(value)
     if isinstance(value, float | Fraction) and math.isfinite(value):
-        return _canonical(float(value))
+        return canonical(float(value))
     raise ValueError(
         f"{value!r:.40} is not text, true, false or a finite number that a float holds"
     )
 
 
+def _parameter(given: Any) -> list[Any] | Distribution:
+    if not isinstance(given, dict) or given.keys() & {"linspace", "logspace"}:
+        return _parameter_axis(given)
+    kind, entries = next(iter(given.items()), ("", None))
+    if len(given) != 1 or kind not in distributions.ARGUMENTS:
+        forms = [f"{{{kind}: [{names}]}}" for kind, names in distributions.ARGUMENTS.items()]
+        raise ValueError(f"expected a list, linspace, logspace, or one of {', '.join(forms)}")
+    if not (isinstance(entries, list) and len(entries) == 2):
+        raise ValueError(f"{kind} takes [{distributions.ARGUMENTS[kind]}]")
+    return Distribution(kind, *map(_finite, entries))
+
+
+def _finite(value: Any) -> float:
+    found = number(value)
+    if not (isinstance(found, int | float | Fraction) and -1e300 <= found <= 1e300):
+        raise ValueError(f"{value!r:.40} is not a finite number")
+    return float(found)
+
+
 def _parameter_axis(axis: Any) -> list[Any]:
-    values = [_parameter_value(value) for value in _spaced(axis)]
+    values = [parameter_value(value) for value in _spaced(axis)]
     if not 1 <= len(values) <= MAX_AXIS_LENGTH:
         raise ValueError(f"a parameter has from 1 to {MAX_AXIS_LENGTH:,} values")
     kinds = {float if type(value) is int else type(value) for value in values}
     if len(kinds) > 1:
         raise ValueError("the values must be all numbers, all text, or all true and false")
     return _distinct(sorted(values) if kinds == {float} else values)
+
+
+def check_cases(count: int, columns: int) -> None:
+    if count > MAX_CASES:
+        raise ValueError(f"{count:,} cases are past the limit of {MAX_CASES:,}")
+    if count * columns > MAX_CASE_VALUES:
+        raise ValueError(
+            f"{count:,} cases of {columns} values each are past the limit of "
+            f"{MAX_CASE_VALUES:,} values"
+        )
+
+
+def is_frame(value: Any) -> bool:
+    """Whether it is a pandas DataFrame, without the time that importing pandas takes."""
+    return hasattr(value, "columns") and hasattr(value, "reset_index")
+
+
+def _cases(value: Any) -> Any:
+    if not (isinstance(value, str | list) or is_frame(value)):
+        raise ValueError(
+            "expected a CSV or Excel file, a list with a mapping for each case or, in a dict, a "
+            "pandas DataFrame"
+        )
+    return value
+
+
+def _gain(value: Any) -> list[list[float]]:
+    rows = _listed(value)
+    rows = rows if any(isinstance(row, list) for row in rows) else [rows]
+    if not all(isinstance(row, list) and row and len(row) == len(rows[0]) for row in rows):
+        raise ValueError("expected a matrix with a row for each control, such as [[80, 41, 20]]")
+    return [[_finite(entry) for entry in row] for row in rows]
 
 
 def _function(value: Any) -> Any:
@@ -167,11 +224,14 @@ def _one_or_many(item: dict[str, Any], *others: dict[str, Any]) -> WithJsonSchem
     return WithJsonSchema({"anyOf": [item, {"type": "array", "items": item}, *others]})
 
 
-_LOGSPACE = {
-    "type": "object",
-    "properties": {"logspace": {"type": "array", "minItems": 3, "maxItems": 3}},
-    "additionalProperties": False,
-}
+def _one_key(names: Iterable[str], length: int) -> dict[str, Any]:
+    entries = {"type": "array", "minItems": length, "maxItems": length}
+    properties = dict.fromkeys(names, entries)
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+_SPACING = _one_key(["linspace", "logspace"], 3)
+_VALUE = {"type": ["number", "string", "boolean"]}
 _AXIS = Field(min_length=1, max_length=MAX_AXIS_LENGTH)
 _LISTED = (_AXIS, BeforeValidator(_listed), AfterValidator(_distinct))
 _SPACED = (_AXIS, BeforeValidator(_spaced), AfterValidator(_distinct), AfterValidator(sorted))
@@ -190,26 +250,47 @@ Paths = Annotated[list[str], BeforeValidator(_listed), _one_or_many({"type": "st
 Function = Annotated[
     str | Callable[..., Any], PlainValidator(_function), WithJsonSchema({"type": "string"})
 ]
-ParameterAxis = Annotated[
-    list[Any],
-    PlainValidator(_parameter_axis),
-    _one_or_many({"type": ["number", "string", "boolean"]}, _LOGSPACE),
+Parameter = Annotated[
+    list[Any] | Distribution,
+    PlainValidator(_parameter),
+    _one_or_many(_VALUE, _SPACING, _one_key(distributions.ARGUMENTS, 2)),
+]
+ParameterValue = Annotated[Any, PlainValidator(parameter_value), WithJsonSchema(_VALUE)]
+CaseTable = Annotated[
+    Any,
+    PlainValidator(_cases),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "object"}}]}),
+]
+Gain = Annotated[
+    list[list[float]], PlainValidator(_gain), WithJsonSchema({"type": ["array", "number"]})
 ]
 Sizes = Annotated[list[Count], *_LISTED, AfterValidator(sorted), _one_or_many({"type": "integer"})]
 Deltas = Annotated[
-    list[Annotated[Real, Field(ge=0), AfterValidator(_canonical)]],
+    list[Annotated[Real, Field(ge=0), AfterValidator(canonical)]],
     *_SPACED,
-    _one_or_many({"type": "number", "minimum": 0}, _LOGSPACE),
+    _one_or_many({"type": "number", "minimum": 0}, _SPACING),
 ]
 Tolerances = Annotated[
-    list[Annotated[Real, Field(gt=0), AfterValidator(_canonical)]],
+    list[Annotated[Real, Field(gt=0), AfterValidator(canonical)]],
     *_SPACED,
-    _one_or_many({"type": "number", "exclusiveMinimum": 0}, _LOGSPACE),
+    _one_or_many({"type": "number", "exclusiveMinimum": 0}, _SPACING),
 ]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class ControllerSection(Section):
+    at: dict[Identifier, ParameterValue] = {}
+    bandwidth: Annotated[Real, Field(gt=0)] | None = None
+    gain: Gain | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> ControllerSection:
+        if self.gain is not None and self.bandwidth:
+            raise ValueError("'bandwidth' is for a gain that singlq designs; remove it or 'gain'")
+        return self
 
 
 class SweepSection(Section):
@@ -220,9 +301,38 @@ class SweepSection(Section):
     tol: Tolerances = [1e-6]
     seeds: Annotated[int | list[int], BeforeValidator(_seeds)] | None = None
     noise: Choice = "uniform"
-    parameters: Annotated[dict[Identifier, ParameterAxis], Field(max_length=16)] = {}
+    parameters: Annotated[dict[Identifier, Parameter], Field(max_length=100)] = {}
+    cases: CaseTable | None = None
+    samples: Count | None = None
+    controller: ControllerSection | None = None
     measures: Identifiers = []
     timeout: Annotated[Real, Field(gt=0)] | None = None
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        return {name: each for name, each in self.parameters.items() if isinstance(each, list)}
+
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        return {name: each for name, each in self.parameters.items() if not isinstance(each, list)}
+
+    @model_validator(mode="after")
+    def _one_kind_of_case(self) -> SweepSection:
+        if len(self.axes) > MAX_AXES:
+            raise ValueError(f"at most {MAX_AXES} parameters can be axes; 'cases' takes more")
+        if self.cases is not None and (self.samples or self.distributions):
+            raise ValueError("give either 'cases', or 'samples' of parameters with a distribution")
+        if self.distributions and not self.samples:
+            raise ValueError(
+                f"{next(iter(self.distributions))} has a distribution, so say how many cases to "
+                "draw, as in 'samples: 1024'"
+            )
+        if self.samples and not self.distributions:
+            raise ValueError(
+                "'samples' needs a parameter with a distribution, such as {uniform: [1, 3]}"
+            )
+        check_cases(self.samples or 0, len(self.distributions))
+        return self
 
 
 class FamilySection(Section):
@@ -251,6 +361,7 @@ class FamilySection(Section):
 class MeasureSection(Section):
     python: Function
     depends: Paths = []
+    outputs: Identifiers = []
 
 
 class TlsSection(Section):

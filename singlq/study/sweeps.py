@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 
 from singlq.core.structure.exact import MAX_WIDTH
 from singlq.core.structure.methods import METHODS
@@ -10,10 +12,13 @@ from singlq.errors import InputError
 from singlq.families.family import Family
 from singlq.families.noise import NOISES
 from singlq.families.python import FUNCTION_ARGUMENTS
-from singlq.faults import check_names, nearest
+from singlq.faults import check_names, nearest, within
+from singlq.study.case_table import Reader, read_table
+from singlq.study.cases import CASE, Cases, Sample
+from singlq.study.controller import fixed_controller
 from singlq.study.grid import DIMENSIONS, Sweep
-from singlq.study.measures import MEASURE_ARGUMENTS, STATUS_SUFFIX, Measure
-from singlq.study.schema import SweepSection
+from singlq.study.measures import CONTROLLER, EXCESS, MEASURE_ARGUMENTS, STATUS_SUFFIX, Measure
+from singlq.study.schema import ControllerSection, SweepSection
 from singlq.usercode.function import UserFunction
 
 DEFAULT_SEEDS = 8
@@ -37,8 +42,14 @@ TAKEN_FROM_PARAMETERS = (
 
 
 def make_sweep(
-    name: str, section: SweepSection, known: dict[str, Family], measures: dict[str, Measure]
+    name: str,
+    section: SweepSection,
+    known: dict[str, Family],
+    measures: dict[str, Measure],
+    folder: Path,
+    accounts: list[str],
 ) -> Sweep:
+    """`accounts` gains the lines that say what was read from a table of cases in `folder`."""
     place = f"sweeps.{name}"
     check_names(f"{place}.family", section.family, known)
     check_names(f"{place}.method", section.method, METHODS)
@@ -46,11 +57,27 @@ def make_sweep(
     check_names(f"{place}.measures", section.measures, measures)
     families = {label: known[label] for label in section.family}
     chosen = [measures[label] for label in section.measures]
-    _check_parameters(place, section, families)
+    variables = [
+        name + suffix
+        for each in chosen
+        for name in each.variables
+        for suffix in ("", STATUS_SUFFIX)
+    ]
+    cases: Cases | None = None
+    if section.samples:
+        cases = Sample(section.distributions, section.samples)
+    elif section.cases is not None:
+        with within(key := f"{place}.cases"):
+            reader = _reader(section, families, variables)
+            cases, account = read_table(section.cases, folder, reader, key)
+        accounts += account
+    names = [*section.parameters, *(cases.names if cases and not section.samples else ())]
+    _check_parameters(place, section, names, families)
+    taken = [*TAKEN_BY_DATASETS, *[CASE] * bool(cases), *names]
+    check_distinct(f"{place}.parameters", taken)
+    check_distinct(f"{place}.measures", [*taken, *variables])
     for measure in chosen:
-        if measure.function:
-            offered = [*MEASURE_ARGUMENTS, *section.parameters]
-            _check_required(f"{place}: the measure {measure.name}", measure.function, offered)
+        _check_measure(place, section, measure, names, cases)
     if section.delta is None and _need(families, "delta"):
         raise InputError(f"{place}: the key 'delta' is missing")
     sizes = _sizes(place, section, families)
@@ -58,7 +85,7 @@ def make_sweep(
     functions += [measure.function for measure in chosen if measure.function]
     arguments = {name for function in functions for name in function.arguments.named}
     is_random = section.delta is not None or bool(arguments & {"rng", "seed", "noise"})
-    return Sweep(
+    sweep = Sweep(
         name,
         families,
         section.method,
@@ -67,10 +94,45 @@ def make_sweep(
         section.tol,
         section.seeds or (DEFAULT_SEEDS if is_random else 1),
         section.noise,
-        section.parameters,
+        section.axes,
         chosen,
         timeout=section.timeout,
+        cases=cases,
     )
+    if section.controller is None:
+        return sweep
+    with within(f"{place}.controller"):
+        return _with_controller(sweep, section.controller)
+
+
+def _reader(section: SweepSection, families: dict[str, Family], variables: list[str]) -> Reader:
+    for label, family in families.items():
+        if not family.function:
+            raise InputError(f"{label} is no function, so it takes none")
+    every = [family.function.arguments for family in families.values() if family.function]
+    free = {name: each for each in every for name in each.named if name not in FUNCTION_ARGUMENTS}
+    given = section.parameters
+    return Reader(
+        list(free),
+        all(each.takes_others for each in every),
+        [name for name, each in free.items() if name not in (*each.required, *given)],
+        [*TAKEN_FROM_PARAMETERS, CASE, *given, *variables],
+    )
+
+
+def _with_controller(sweep: Sweep, section: ControllerSection) -> Sweep:
+    users = [each for each in sweep.measures if each.function is None or each.wants(CONTROLLER)]
+    if not users:
+        raise InputError(
+            "no measure uses it. Add 'measures: [slowest_pole, cost_excess]', or give a measure of "
+            f"your own the argument {CONTROLLER!r}"
+        )
+    if CONTROLLER in sweep.parameter_names:
+        raise InputError("a parameter has this name too; give it another")
+    controller = fixed_controller(section, sweep, any(each.name == EXCESS for each in users))
+    bound = {each.name: replace(each, controller=controller) for each in users}
+    measures = [bound.get(each.name, each) for each in sweep.measures]
+    return replace(sweep, controller=controller, measures=measures)
 
 
 def check_distinct(place: str, names: Iterable[str]) -> None:
@@ -87,34 +149,60 @@ def check_distinct(place: str, names: Iterable[str]) -> None:
         seen[name.casefold()] = name
 
 
-def _check_parameters(place: str, section: SweepSection, families: dict[str, Family]) -> None:
-    for name in section.parameters:
+def _check_parameters(
+    place: str, section: SweepSection, names: list[str], families: dict[str, Family]
+) -> None:
+    keys = {
+        name: f"{place}.{'parameters' if name in section.parameters else 'cases'}" for name in names
+    }
+    for name in names:
         if name in TAKEN_FROM_PARAMETERS:
-            raise InputError(f"{place}.parameters: singlq uses the name {name!r}; choose another")
-    variables = [name + suffix for name in section.measures for suffix in ("", STATUS_SUFFIX)]
-    check_distinct(f"{place}.parameters", [*TAKEN_BY_DATASETS, *section.parameters])
-    check_distinct(f"{place}.measures", [*TAKEN_BY_DATASETS, *section.parameters, *variables])
+            raise InputError(f"{keys[name]}: singlq uses the name {name!r}; choose another")
+        if names.count(name) > 1:
+            raise InputError(f"{keys[name]}: {name} is a column of 'cases' too; remove one")
     for label, family in families.items():
         if not family.function:
             if section.parameters:
                 raise InputError(f"{place}.parameters: {label} is no function, so it takes none")
             continue
         function = family.function
-        for name in section.parameters:
+        for name in names:
             if not function.arguments.takes(name):
                 free = [each for each in function.arguments.named if each not in FUNCTION_ARGUMENTS]
                 hint = f"; {nearest(name, free)}" if free else ""
-                raise InputError(f"{place}.parameters: {function.name} takes no {name!r}{hint}")
-        offered = [*FUNCTION_ARGUMENTS, *section.parameters]
-        _check_required(f"{place}: the family {label}", function, offered)
+                raise InputError(f"{keys[name]}: {function.name} takes no {name!r}{hint}")
+        _check_required(
+            f"{place}: the family {label}", function, [*FUNCTION_ARGUMENTS, *names], section
+        )
 
 
-def _check_required(who: str, function: UserFunction, offered: list[str]) -> None:
+def _check_measure(
+    place: str, section: SweepSection, measure: Measure, names: list[str], cases: Cases | None
+) -> None:
+    if not (function := measure.function):
+        return
+    who = f"{place}: the measure {measure.name}"
+    for label in cases.labels if cases else ():
+        if measure.wants(label):
+            raise InputError(
+                f"{who} takes {label!r}, but that column is only a label. Let the family's "
+                "function take it too"
+            )
+    if section.controller is None and CONTROLLER in set(function.arguments.required) - set(names):
+        raise InputError(f"{who} takes {CONTROLLER!r}, so the sweep needs that key")
+    offered = [*MEASURE_ARGUMENTS, *names, *[CONTROLLER] * (section.controller is not None)]
+    _check_required(who, function, offered, section)
+
+
+def _check_required(
+    who: str, function: UserFunction, offered: list[str], section: SweepSection
+) -> None:
+    column = "" if section.cases is None else " or in a column of 'cases'"
     for name in function.arguments.required:
         if name not in offered:
             raise InputError(
                 f"{who} needs the argument {name!r}. List its values under the sweep's "
-                f"'parameters'; what it can be given now is {', '.join(offered)}"
+                f"'parameters'{column}; what it can be given now is {', '.join(offered)}"
             )
 
 
