@@ -22,7 +22,7 @@ WORKBOOKS = (".xlsx", ".xlsm")
 _SEPARATORS = ";\t,| "
 _MOST_TITLES = 100  # rows above the header
 _COMMENT = re.compile(r"[#%](\s|$)")
-_GROUPED = re.compile(r"[+\-−]?\d[\d.,'’ \u202f]*%?|'[\d,+-]+")  # such as 1 200, 1,200.5 or 5%
+_GROUPED = re.compile(r"[+\-−]?\d[\d.,'’\s]*%?|'[\d,+-]+")  # such as 1 200, 1,200.5 or 5%
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]|[-–]?")
 
 IsWanted = Callable[[str], bool]  # whether a heading is one that the caller looks for

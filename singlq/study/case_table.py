@@ -24,6 +24,7 @@ from singlq.study.cases import Table
 
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
 _SUMMARY = re.compile(r"(totals?|sum|summe|mean|average|mittelwert|median)\W*", re.I)
+_UNWRITABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # in XML
 _KINDS = {int: "a number", float: "a number", bool: "true or false", str: "text"}
 _KEYS_OF_SWEEPS = ("n", "delta", "tol", "seed")
 
@@ -175,8 +176,7 @@ def _label(cells: Sequence[Any]) -> Array:
     texts = ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
     if all(re.fullmatch(r"-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][+-]?\d+)?", text) for text in texts):
         return np.array([cell_number(text) for text in texts])
-    printable = ("".join(filter(str.isprintable, text))[: schema.MAX_TEXT_LENGTH] for text in texts)
-    return np.array(list(printable), dtype=object)
+    return np.array([_UNWRITABLE.sub("", x)[: schema.MAX_TEXT_LENGTH] for x in texts], dtype=object)
 
 
 def _warn(table: Table, reader: Reader, place: str) -> None:
