@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from singlq.core.problem import Problem
+from singlq.digests import sha256
 from singlq.errors import InputError
 from singlq.families.family import Instance, streams
 from singlq.families.perturbation import Perturbation
@@ -45,9 +45,9 @@ class PythonFamily:
         return replace(self, parameters=case)
 
     def instance(self, n: int, seed: int, noise: str) -> Instance:
-        function, wanted = self.function.load(), self.function.arguments.named
+        caller, wanted = self.function.caller("family"), self.function.arguments.named
 
-        def call(delta: float) -> Problem:
+        def ask(function: Callable[..., Any], delta: float) -> Problem:
             offered: dict[str, Any] = {"n": n, "seed": seed, "delta": delta}
             if "rng" in wanted or "noise" in wanted:
                 # Fresh streams at each call, so that δ scales one fixed direction.
@@ -61,6 +61,9 @@ class PythonFamily:
                     f"{self.function.name} returned {type(problem).__name__}, not a singlq.Problem"
                 )
             return problem
+
+        def call(delta: float) -> Problem:
+            return caller.call(partial(ask, delta=delta), n, seed)
 
         if self.perturbation is None:
             return call
@@ -79,4 +82,4 @@ class PythonFamily:
         return 8.0 * 50 * max(n, 1)  # the least that any problem needs: this one may be sparse
 
     def _key(self, *definition: object) -> str:
-        return self.function.key(hashlib.sha256(repr(definition).encode()).hexdigest())
+        return self.function.key(sha256(repr(definition)))

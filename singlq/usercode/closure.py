@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import ast
 import builtins
+import dataclasses
 import dis
-import hashlib
-import importlib.util
 import linecache
 import os
 import random
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from enum import Enum, EnumType
+from functools import cached_property, lru_cache, singledispatchmethod
 from itertools import chain, takewhile
+from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -26,13 +27,17 @@ import numpy as np
 from scipy import sparse
 
 from singlq.core.problem import Problem
-from singlq.usercode.installed import is_installed, reads_files
-from singlq.usercode.syntax import digest, meaning
+from singlq.digests import sha256
+from singlq.usercode.installed import is_in_library, is_installed
+from singlq.usercode.syntax import digest, meaning, quoted_names
 
+# Each process has its own of these. What a function takes from them is seeded, or observed.
+OF_THE_PROCESS = {
+    "os.environ": os.environ,
+    "numpy.random": vars(np.random.mtrand)["_rand"],
+    "random": vars(random)["_inst"],
+}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-_LOOKUPS = ("eval", "exec", "globals", "__import__", "import_module", "input")
-_ENVIRONMENT = ("environ", "getenv")
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 # What Python writes into a class by itself, some of it only once the class has been used.
 _BOOKKEEPING = {"_abc_impl"} | {
     f"__{name}__"
@@ -41,15 +46,18 @@ _BOOKKEEPING = {"_abc_impl"} | {
         *("firstlineno", "static_attributes", "dataclass_params", "replace"),
     )
 }
+_OF_NAMED_TUPLES = ("_make", "_replace", "_asdict")
 
 
 class Closure:
     """`unknowns` says why `digest` may stay the same although the function's results change."""
 
-    def __init__(self, function: object, lists_its_files: bool):
+    def __init__(self, function: object):
         self.unknowns: list[str] = []
         self.own_modules: set[ModuleType] = set()  # those that it uses and that workers lack
-        self._lists_its_files = lists_its_files
+        self.imports: list[str] = []  # the dotted names that it imports as it runs
+        # Globals that a function names only inside a string, as `query("k > @LIMIT")` does.
+        self.quoted_globals: list[tuple[FunctionType, dict[str, Any]]] = []
         self._seen: dict[int, tuple[object, str]] = {}
         try:
             self.digest = self._digest(function)
@@ -73,24 +81,32 @@ class Closure:
         if kind in (set, frozenset):
             return ["set", *sorted(map(self._digest, value))]
         if kind is np.ndarray and not value.dtype.hasobject:
-            return [str(value.dtype), *value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
-        if value is os.environ:
-            self._check("environ")
-            return []
+            return [str(value.dtype), *value.shape, sha256(value.tobytes())]
+        if names_of_it := [name for name, own in OF_THE_PROCESS.items() if value is own]:
+            return names_of_it
         if kind is dict or kind is type(vars(object)):
             return ["dict", *(part for item in value.items() for part in item)]
         if isinstance(value, ModuleType):
             names = vars(value) if self._is_own(value) else {}
             return [value.__name__, {key: names[key] for key in names if not key.startswith("__")}]
-        if name := self._installed_name(value):
-            self._check(name.rpartition(".")[2])
+        if name := installed_name(value):
             return [name]
+        home = getattr(value, "__module__", None)
+        if isinstance(home, str) and hasattr(value, "__name__") and home in sys.modules:
+            self._is_own(sys.modules[home])
+        if is_dispatcher(value):
+            return ["singledispatch", dict(value.registry)]
         if isinstance(value, FunctionType):
             return self._function(value)
-        if isinstance(value, type):
-            members = {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING}
-            return [value.__name__, value.__bases__, dict(sorted(members.items()))]
-        return self._object(value)
+        return self._class(value) if isinstance(value, type) else self._object(value)
+
+    def _class(self, kind: type) -> list[Any]:
+        members = {key: item for key, item in vars(kind).items() if key not in _BOOKKEEPING}
+        if (declared := _declaration(kind)) is None:
+            return [kind.__name__, kind.__bases__, dict(sorted(members.items()))]
+        # Each version of Python generates other code from the same declaration.
+        written = {key: item for key, item in members.items() if _is_written(key, item)}
+        return [kind.__name__, kind.__bases__, dict(sorted(written.items())), declared]
 
     def _object(self, value: Any) -> list[Any]:
         if isinstance(value, Problem):  # it and sparse matrices remember what they were asked
@@ -98,6 +114,12 @@ class Closure:
         if sparse.issparse(value):
             entries = value.tocoo()
             return [type(value), value.shape, entries.coords, entries.data]
+        if isinstance(value, PurePath):
+            return ["path", str(value)]
+        if isinstance(value, Enum):
+            return [type(value), value.value]
+        if isinstance(value, singledispatchmethod):
+            return ["singledispatchmethod", value.dispatcher]
         if isinstance(value, MethodType):
             return [value.__func__, value.__self__]
         if isinstance(value, property):
@@ -106,9 +128,6 @@ class Closure:
             return [value.func]
         if isinstance(value, staticmethod | classmethod) or is_memoised(value):
             return [type(value), value.__wrapped__]
-        if isinstance(value, _GENERATORS):
-            self.unknowns.append("shares one random generator among points (take `rng` instead)")
-            return []
         try:
             recipe = value.__reduce_ex__(4)  # how pickle would rebuild it
         except Exception:
@@ -119,8 +138,6 @@ class Closure:
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
     def _function(self, function: FunctionType) -> list[Any]:
-        if module := sys.modules.get(function.__module__):
-            self._is_own(module)
         code = function.__code__
         enclosed = {}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -128,17 +145,29 @@ class Closure:
                 enclosed[name] = cell.cell_contents
         outside = vars(builtins) | function.__globals__
         named = [self._values_named(inner, outside, enclosed) for inner in _nested(code)]
-        used = sorted(chain(*named), key=lambda pair: pair[0])
+        used = dict(chain(*named))
+        texts = [text for inner in _nested(code) for text in inner.co_consts]
+        names = quoted_names(text for text in texts if text is not function.__doc__)
+        if quoted := {name: outside[name] for name in sorted(names & function.__globals__.keys())}:
+            self.quoted_globals.append((function, quoted))
+        used = {
+            name: self._variable(name, value) for name, value in sorted((quoted | used).items())
+        }
         defaults = function.__defaults__, function.__kwdefaults__
-        return [_source_of(code) or _bytecode(code), defaults, enclosed, dict(used), vars(function)]
+        return [self._code(code), defaults, enclosed, used, vars(function)]
+
+    def _code(self, code: CodeType) -> Any:
+        return _source_of(code) or _bytecode(code)
+
+    def _variable(self, name: str, value: Any) -> Any:
+        return value
 
     def _values_named(
         self, code: CodeType, outside: Mapping[str, Any], enclosed: Mapping[str, Any]
     ) -> Iterator[tuple[str, Any]]:
         """The values from outside that code names. Of a module, only the attributes it names."""
         scopes = {"LOAD_GLOBAL": outside, "LOAD_NAME": outside, "LOAD_DEREF": enclosed}
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-        has_imports = any(step.opname == "IMPORT_NAME" for step in steps)
+        steps = _instructions(code)
         for index, step in enumerate(steps):
             if step.opname in scopes and step.argval in scopes[step.opname]:
                 attributes = takewhile(_is_attribute, steps[index + 1 :])
@@ -146,42 +175,22 @@ class Closure:
                 name = ("enclosed " if step.opname == "LOAD_DEREF" else "") + ".".join(path)
                 yield name, self._follow(scopes[step.opname][path[0]], path[1:])
             elif step.opname == "IMPORT_NAME":
-                self._check_import(step.argval)
-            elif (step.opname == "IMPORT_FROM" or _is_attribute(step)) and (
-                # On anything but a module, these are more often data than functions.
-                has_imports or step.argval not in ("load", *_LOOKUPS)
-            ):
-                self._check(step.argval)
+                level, members = (earlier.argval for earlier in steps[index - 2 : index])
+                package = str(outside.get("__package__")).rsplit(".", level - 1)[0] if level else ""
+                module = ".".join(filter(None, [package, step.argval]))
+                self.imports += [module, *(f"{module}.{member}" for member in members or ())]
 
     def _follow(self, value: Any, attributes: list[str]) -> Any:
         """Down to the value in the user's modules, or to its name in an installed one."""
-        for index, attribute in enumerate(attributes):
+        for attribute in attributes:
             if not isinstance(value, ModuleType):
                 break
             if not self._is_own(value):
-                for name in attributes[index:]:
-                    self._check(name)
                 return value.__name__
             if not hasattr(value, attribute):
                 break
             value = getattr(value, attribute)
         return value
-
-    def _check(self, name: str) -> None:
-        """Take note if a library's name leads to something that no value here decides."""
-        if name in _ENVIRONMENT:
-            self.unknowns.append("reads the environment")
-        elif name in _LOOKUPS:
-            self.unknowns.append(f"calls {name}")
-        elif reads_files(name) and not self._lists_its_files:
-            self.unknowns.append(f"calls {name}, but lists no file under 'depends'")
-
-    def _check_import(self, name: str) -> None:
-        package = name.partition(".")[0]
-        spec = importlib.util.find_spec(package) if package not in ("", *sys.modules) else None
-        module = importlib.util.module_from_spec(spec) if spec else sys.modules.get(package)
-        if not package or (module and not is_installed(module)):
-            self.unknowns.append(f"imports {name} as it runs (import it outside the function)")
 
     def _is_own(self, module: ModuleType) -> bool:
         if is_installed(module):
@@ -189,25 +198,72 @@ class Closure:
         self.own_modules.add(module)
         return True
 
-    def _installed_name(self, value: Any) -> str | None:
-        """The name by which a library's function or class is imported."""
-        name = getattr(value, "__qualname__", None) or getattr(value, "__name__", None)
-        home = getattr(value, "__module__", None)
-        if not (isinstance(name, str) and isinstance(home, str) and home in sys.modules):
-            return None
-        if self._is_own(found := sys.modules[home]):
-            return None
-        for part in name.split("."):
-            found = getattr(found, part, found)
-        # Where in its package a name is defined may change with an upgrade.
-        is_named = found is value or (isinstance(value, type) and home == "builtins")
-        return f"{home.partition('.')[0]}.{name}" if is_named else None
+
+def installed_name(value: Any) -> str | None:
+    """The name by which a library's function or class is imported."""
+    name = getattr(value, "__qualname__", None) or getattr(value, "__name__", None)
+    home = getattr(value, "__module__", None)
+    if not (isinstance(name, str) and isinstance(home, str) and home in sys.modules):
+        return None
+    if not is_installed(found := sys.modules[home]):
+        return None
+    for part in name.split("."):
+        found = getattr(found, part, found)
+    # Where in its package a name is defined may change with an upgrade.
+    is_named = found is value or (isinstance(value, type) and home == "builtins")
+    return f"{home.partition('.')[0]}.{name}" if is_named else None
 
 
 def is_memoised(value: object) -> bool:
     return not isinstance(value, type) and all(
         hasattr(value, name) for name in ("cache_parameters", "__wrapped__")
     )
+
+
+def is_dispatcher(value: object) -> bool:
+    """Whether it was made by `functools.singledispatch`."""
+    return isinstance(value, FunctionType) and (
+        value.__code__.co_qualname == "singledispatch.<locals>.wrapper"
+    )
+
+
+def _declaration(kind: Any) -> Any:
+    """What was declared of a class whose other members Python generates; None for any other."""
+    if isinstance(kind, EnumType):
+        members: Mapping[str, Any] = kind.__members__
+        return [(name, member.value, _attributes(member)) for name, member in members.items()]
+    if "__dataclass_fields__" in vars(kind):
+        options = [getattr(kind.__dataclass_params__, name) for name in ("init", "eq", "order")]
+        fields = [
+            (each.name, each.default, each.default_factory, each.init, each.compare, each.kw_only)
+            for each in kind.__dataclass_fields__.values()
+        ]
+        given = [[() if part is dataclasses.MISSING else [part] for part in row] for row in fields]
+        return options, given
+    if issubclass(kind, tuple) and "_fields" in vars(kind):
+        return vars(kind)["_fields"], vars(kind).get("_field_defaults")
+    return None
+
+
+def _attributes(member: Enum) -> dict[str, Any]:
+    return {name: value for name, value in vars(member).items() if not name.startswith("_")}
+
+
+def _is_written(name: str, member: Any) -> bool:
+    """Whether the user wrote a member of a dataclass, an Enum or a NamedTuple."""
+    function = getattr(member, "__func__", member)
+    if isinstance(function, FunctionType):
+        code, home = function.__code__, str(function.__globals__.get("__name__"))
+        is_generated = "__create_fn__" in code.co_qualname or home.startswith("namedtuple_")
+        is_special = name.startswith("_") and (name.endswith("_") or name in _OF_NAMED_TUPLES)
+        return not (is_special and (is_generated or is_in_library(code.co_filename)))
+    is_generated = type(member).__name__ == "_tuplegetter" or type(member).__module__ == "enum"
+    return not (is_generated or (name.startswith("_") and name.endswith("_")))
+
+
+@lru_cache(maxsize=1024)
+def _instructions(code: CodeType) -> list[dis.Instruction]:
+    return [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
 
 
 def _is_attribute(step: dis.Instruction) -> bool:
@@ -231,7 +287,7 @@ def _bytecode(code: CodeType) -> list[Any]:
 
 
 def _source_of(code: CodeType) -> str | None:
-    """The meaning of a function's source, if that is at hand and is what was compiled."""
+    """The meaning of a function's source, if that can be found and is what was compiled."""
     with suppress(SyntaxError, ValueError):
         module = ast.parse("".join(linecache.getlines(code.co_filename)))
         found = [

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
+import os
 import shutil
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from filelock import FileLock
+
+from singlq.digests import sha256
 
 FOLDER_PREFIX = "singlq-files-"
 _LOCK = "lock"
@@ -22,7 +25,7 @@ _SECONDS_TO_LOCK = 60
 _working_folder = threading.RLock()  # all the threads of a process share one
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Files:
     """Contents, by their paths from the study's folder. A path may start with `..`."""
 
@@ -30,8 +33,11 @@ class Files:
 
     @cached_property
     def digest(self) -> str:
-        digests = [(path, hashlib.sha256(data).hexdigest()) for path, data in self.contents.items()]
-        return hashlib.sha256(repr(sorted(digests)).encode()).hexdigest()[:16]
+        digests = [(path, sha256(data)) for path, data in self.contents.items()]
+        return sha256(repr(sorted(digests)))[:16]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Files) and self.digest == other.digest
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -52,23 +58,43 @@ class Files:
 
     def unpacked(self) -> Path:
         """A stand-in for the study's folder, which lasts as long as this process."""
-        return _unpack(self)[0]
+        if self not in _unpacked:
+            _unpacked[self] = _unpack(self)
+        return _unpacked[self].folder
+
+    def name_of_unpacked(self, path: str) -> str | None:
+        """The path from the study's folder that an absolute path stands in for, if any."""
+        unpacked = _unpacked.get(self)
+        if unpacked and Path(path).is_relative_to(unpacked.root):
+            return relative_name(Path(path), unpacked.folder)
+        return None
 
 
-@cache
-def _unpack(files: Files) -> tuple[Path, object]:
-    """The folder, and what must stay alive for as long as it is to last."""
+class _Unpacked(NamedTuple):
+    folder: Path
+    root: Path  # which holds the folder, and the files above it
+    owners: object  # the folder lasts for as long as these do
+
+
+_unpacked: dict[Files, _Unpacked] = {}
+
+
+def relative_name(path: Path, folder: Path) -> str:
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def _unpack(files: Files) -> _Unpacked:
     _remove_abandoned()
     root = tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX)
     lock = FileLock(Path(root.name, _LOCK), thread_local=False)
     lock.acquire()
     depth = max(PurePosixPath(path).parts.count("..") for path in files.contents)
-    folder = Path(root.name).joinpath(*["_"] * (depth + 1))
+    folder = Path(root.name).resolve().joinpath(*["_"] * (depth + 1))
     folder.mkdir(parents=True, exist_ok=True)
     for path, data in files.contents.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(data)
-    return folder, (root, lock)
+    return _Unpacked(folder, Path(root.name).resolve(), (root, lock))
 
 
 def _remove_abandoned() -> None:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-import pickle
+import importlib
+import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+from singlq.usercode.calls import Caller
 from singlq.usercode.files import Files
 from singlq.usercode.modules import Modules
+from singlq.usercode.namespace import Namespace
+from singlq.usercode.pickling import unpickled
 
 ONE_OFF = "oneoff"  # starts the digest of a function whose results must never be reused
 
@@ -29,25 +33,51 @@ class Arguments:
 @dataclass(frozen=True)
 class UserFunction:
     name: str
-    code: Modules | bytes  # where it is defined, or the function as the driver pickled it
-    files: Files
+    modules: Modules
+    pickled: bytes | None = field(compare=False)  # unless `modules.main` defines the function
     arguments: Arguments
-    digest: str  # changes whenever what it returns may
+    digest: str  # changes with its code, the values that this names, and the files that it lists
     summary: str = ""  # the first line of its docstring
     first_digest: str | None = None  # what cache format 1 knew it by, if that covered all of it
 
+    @property
+    def files(self) -> Files:
+        return self.modules.files
+
+    def caller(self, role: str) -> Caller:
+        """Loads the function, which is code that the study names, once in each process."""
+        return _caller(self, role)
+
     def load(self) -> Callable[..., Any]:
-        if isinstance(self.code, bytes):
-            return _unpickle(self.code)
-        function: Callable[..., Any] = getattr(self.code.load(), self.name)
-        return function
+        """The function as a measure."""
+        caller = self.caller("measure")
+        return lambda **arguments: caller.call(lambda function: function(**arguments), 0, 0)
 
     def key(self, digest: str) -> str:
         """The name in the cache of something that is made with this function."""
         return f"{ONE_OFF if self.digest.startswith(ONE_OFF) else 'python'}_{digest[:16]}"
 
 
-@lru_cache(maxsize=16)
-def _unpickle(code: bytes) -> Callable[..., Any]:
-    function: Callable[..., Any] = pickle.loads(code)
-    return function
+def forget_loaded() -> None:
+    """Let the next call of any function import its modules anew."""
+    _caller.cache_clear()
+    _shared_namespace.cache_clear()
+
+
+os.register_at_fork(after_in_child=forget_loaded)
+
+
+@lru_cache(maxsize=64)
+def _caller(function: UserFunction, role: str) -> Caller:
+    def define() -> Any:
+        if function.pickled:
+            return unpickled(function.pickled)
+        return getattr(importlib.import_module(str(function.modules.main)), function.name)
+
+    namespace = (Namespace if function.pickled else _shared_namespace)(function.modules)
+    does_own_perturbing = role == "family" and "delta" in function.arguments.named
+    return Caller(function.name, define, namespace, role, does_own_perturbing)
+
+
+# The functions of one file share its globals.
+_shared_namespace = lru_cache(maxsize=64)(Namespace)

@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 import ast
-import functools
-import importlib.util
+import importlib
 import inspect
-import io
-import marshal
 import os
-import sys
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
-from types import CodeType
+from types import ModuleType
 from typing import Any
-
-import cloudpickle
 
 from singlq.errors import InputError
 from singlq.faults import within
 from singlq.io.text import read_text
-from singlq.usercode.closure import Closure, is_memoised
-from singlq.usercode.files import Files
+from singlq.usercode.closure import Closure
+from singlq.usercode.files import Files, relative_name
 from singlq.usercode.function import ONE_OFF, Arguments, UserFunction
-from singlq.usercode.installed import reads_files
-from singlq.usercode.modules import Modules, Source
-from singlq.usercode.syntax import digest, first_digest, imported_names, meaning, reached
+from singlq.usercode.installed import is_reserved
+from singlq.usercode.modules import Importer, Modules
+from singlq.usercode.namespace import global_generators_kept
+from singlq.usercode.pickling import pickled
+from singlq.usercode.sources import Source, imports_of, own_sources, spec_on_path
+from singlq.usercode.syntax import digest, first_digest, meaning, reached
 
 MAX_DEPENDS_BYTES = 256 * 2**20
 
@@ -38,106 +35,74 @@ def user_function(
     python: str | Callable[..., Any], depends: list[str], folder: Path, place: str
 ) -> UserFunction:
     """`place` names the function's section of the study, in warnings."""
+    folder = Path(os.path.abspath(folder))
     files = _read_files(depends, folder)
     if isinstance(python, str):
-        return _from_file(python, files, folder, place)
-    return _from_object(python, files, place)
+        return _from_file(python, files, folder)
+    return _from_object(python, files, folder, place)
 
 
-def _from_file(reference: str, files: Files, folder: Path, place: str) -> UserFunction:
+def _from_file(reference: str, files: Files, folder: Path) -> UserFunction:
     filename, _, name = reference.rpartition(":")
     if not filename:
         raise InputError("python: expected FILE.py:FUNCTION")
-    path = folder / Path(filename).expanduser()
+    path = Path(os.path.abspath(folder / Path(filename).expanduser()))
     with within(filename):
-        text = read_text(path)
-    main = path.stem.replace(".", "_")
+        source = Source(path, read_text(path))
     try:
-        sources = {main: Source(_relative(path, folder), text)}
-        imported = _add_imports(sources, main, path.parent, folder)
-        modules = Modules(main, sources, files)
-        with files.at_hand():
-            function = getattr(modules.load(), name, None)
+        # A control.py that imports control means the library.
+        imports = [each for each in imports_of("", source) if each.partition(".")[0] != path.stem]
+        imported = own_sources(imports, path.parent)
+        main = _module_name(path)
+        modules = Modules(imported | {main: source}, files, folder, main)
+        function = getattr(_imported(modules), name, None)
     except (Exception, SystemExit) as error:
         is_absent = isinstance(error, FileNotFoundError)
         hint = "; a data file must be listed under 'depends'" if is_absent else ""
         raise InputError(f"{filename} raised {type(error).__name__}: {error}{hint}") from None
     if not callable(function):
         raise InputError(f"{filename} has no function {name!r}")
-    trees: list[ast.AST] = [*reached(ast.parse(text), name)]
-    trees += [ast.parse(sources[module].text) for module in sorted(imported)]
-    if not files.contents and (reader := next(_file_readers(trees), None)):
-        warnings.warn(
-            f"{place}: {filename} calls {reader}. List the files that it reads under 'depends', or "
-            "an edit to them goes unnoticed",
-            stacklevel=2,
-        )
+    trees = [*reached(ast.parse(source.text), name), *_trees(imported)]
     key = digest([name, meaning(trees), *sorted(imported), files.digest])
-    made = UserFunction(name, modules, files, _arguments(function), key, _summary(function))
+    made = UserFunction(name, modules, None, _arguments(function), key, _summary(function))
     is_alone = not (imported or files.contents)
-    return replace(made, first_digest=first_digest(text, name)) if is_alone else made
+    return replace(made, first_digest=first_digest(source.text, name)) if is_alone else made
 
 
-def _add_imports(sources: dict[str, Source], main: str, beside: Path, folder: Path) -> set[str]:
-    """Add the modules that `main` imports from `beside`, and theirs; return their names."""
-    imported: set[str] = set()
-    pending = [main]
-    while pending:
-        importer = pending.pop()
-        source = sources[importer]
-        package = importer if source.is_package else importer.rpartition(".")[0]
-        for dotted in imported_names(ast.parse(source.text, source.path), package):
-            parts = dotted.split(".")
-            if parts[0] in ("", "singlq", *sys.stdlib_module_names) or parts[0] == importer == main:
-                continue
-            for length in range(1, len(parts) + 1):
-                name = ".".join(parts[:length])
-                if name not in sources:
-                    if not (found := _find(beside.joinpath(*parts[:length]), name, folder)):
-                        break
-                    sources[name] = found
-                    pending.append(name)
-                imported.add(name)
-    return imported
+def _module_name(path: Path) -> str:
+    """The file's own name, unless that would hide a library's module."""
+    name = path.stem.replace(".", "_")
+    spec = spec_on_path(name)
+    is_taken = is_reserved(name) or (spec is not None and not _is_file(spec.origin, path))
+    return f"{name}_of_the_study" if is_taken else name
 
 
-def _find(stem: Path, name: str, folder: Path) -> Source | None:
-    for path in stem / "__init__.py", stem.with_name(f"{stem.name}.py"):
-        if path.is_file():
-            text = read_text(path) if path.stat().st_size else ""
-            return Source(_relative(path, folder), text, is_package=path.parent == stem)
-    if not stem.is_dir():
-        return None
-    # As in Python, a plain folder gives way to an installed package of its name.
-    spec = None if "." in name else importlib.util.find_spec(name)
-    return None if spec and spec.origin else Source(_relative(stem, folder), "", is_package=True)
+def _is_file(origin: str | None, path: Path) -> bool:
+    return origin is not None and Path(origin).resolve() == path.resolve()
 
 
-def _file_readers(trees: list[ast.AST]) -> Iterator[str]:
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-    for node in nodes:
-        if isinstance(node, ast.Call):
-            name = getattr(node.func, "id", None) or getattr(node.func, "attr", "")
-            if reads_files(name) and name not in own:
-                yield name
+@lru_cache(maxsize=1)  # a study's functions are often in one file
+def _imported(modules: Modules) -> ModuleType:
+    with modules.files.at_hand(), global_generators_kept(), Importer(modules):
+        return importlib.import_module(str(modules.main))
 
 
-def _from_object(function: Callable[..., Any], files: Files, place: str) -> UserFunction:
+def _trees(sources: dict[str, Source]) -> list[ast.Module]:
+    return [ast.parse(sources[name].text) for name in sorted(sources)]
+
+
+def _from_object(
+    function: Callable[..., Any], files: Files, folder: Path, place: str
+) -> UserFunction:
     name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-    closure = Closure(function, lists_its_files=bool(files.contents))
-    stream = io.BytesIO()
-    with ExitStack() as stack:
-        already = cloudpickle.list_registry_pickle_by_value()
-        for module in closure.own_modules:
-            if module.__name__ in sys.modules and module.__name__ not in already:
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            _Pickler(stream).dump(function)
-        except Exception as error:
-            raise InputError(f"{name} cannot be sent to the workers: {error}") from None
-    key = digest([closure.digest, files.digest])
+    closure = Closure(function)
+    try:
+        imported = own_sources(closure.imports, beside=None)
+        data = pickled(function, closure)
+    except Exception as error:
+        raise InputError(f"{name} cannot be sent to the workers: {error}") from None
+    of_imports = [meaning(_trees(imported)), *sorted(imported)] if imported else []
+    key = digest([closure.digest, files.digest, *of_imports])
     if closure.unknowns:
         key = f"{ONE_OFF}{uuid.uuid4().hex}"
         warnings.warn(
@@ -145,22 +110,8 @@ def _from_object(function: Callable[..., Any], files: Files, place: str) -> User
             "Its points are computed afresh at each run",
             stacklevel=2,
         )
-    arguments = _arguments(function)
-    return UserFunction(name, stream.getvalue(), files, arguments, key, _summary(function))
-
-
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, value: Any) -> Any:
-        # Pickle would send only the name of a function under `functools.cache`.
-        if is_memoised(value):
-            return _memoise, (value.__wrapped__, value.cache_parameters())
-        if isinstance(value, CodeType):  # cloudpickle would drop the file's name, which errors give
-            return marshal.loads, (marshal.dumps(value),)
-        return super().reducer_override(value)
-
-
-def _memoise(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return functools.lru_cache(**options)(function)
+    modules = Modules(imported, files, folder)
+    return UserFunction(name, modules, data, _arguments(function), key, _summary(function))
 
 
 def _arguments(function: Callable[..., Any]) -> Arguments:
@@ -196,7 +147,7 @@ def _read_files(depends: list[str], folder: Path) -> Files:
                 size += file.stat().st_size
                 if size > MAX_DEPENDS_BYTES:
                     raise InputError(f"the files exceed {MAX_DEPENDS_BYTES // 2**20} MiB together")
-                contents[_relative(file, folder)] = file.read_bytes()
+                contents[relative_name(file, folder)] = file.read_bytes()
     return Files(contents)
 
 
@@ -207,7 +158,3 @@ def _files_in(path: Path) -> Iterator[Path]:
         for inner in sorted(path.iterdir()):
             if not inner.name.startswith(".") and inner.name != "__pycache__":
                 yield from _files_in(inner)
-
-
-def _relative(path: Path, folder: Path) -> str:
-    return Path(os.path.relpath(path, folder)).as_posix()

@@ -4,10 +4,14 @@ version of Python that reads it."""
 from __future__ import annotations
 
 import ast
-import hashlib
+import re
+import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import groupby
 from typing import Any
+
+from singlq.digests import sha256
 
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 _IMMATERIAL = ("ctx", "kind", "type_comment")
@@ -16,7 +20,7 @@ _REFLECTION = ("globals", "locals", "vars", "eval", "exec", "modules", "__dict__
 
 
 def digest(texts: Iterable[str]) -> str:
-    return hashlib.sha256("\0".join(texts).encode(errors="surrogatepass")).hexdigest()[:16]
+    return sha256("\0".join(texts))[:16]
 
 
 def meaning(node: Any, with_messages: bool = True) -> str:
@@ -47,7 +51,13 @@ def reached(module: ast.Module, function: str) -> list[ast.stmt]:
     unreached = {node: names for node in statements if (names := _only_defines(node))}
     pending = [ast.Name(function), *(node for node in statements if node not in unreached)]
     while pending:
-        for node in ast.walk(pending.pop()):
+        nodes = list(ast.walk(pending.pop()))
+        # A string that is a statement by itself is a docstring.
+        idle = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        texts = [
+            node.value for node in nodes if isinstance(node, ast.Constant) and node not in idle
+        ]
+        for node in [*nodes, *map(ast.Name, quoted_names(texts))]:
             name = getattr(node, "id", None) or getattr(node, "attr", None)
             if name in _REFLECTION:
                 return statements
@@ -56,6 +66,20 @@ def reached(module: ast.Module, function: str) -> list[ast.stmt]:
                     pending.append(statement)
                     del unreached[statement]
     return [node for node in statements if node not in unreached]
+
+
+def quoted_names(constants: Iterable[object]) -> set[str]:
+    """The names in those strings that a library may evaluate, such as "k >= @LIMIT" or "2 * K"."""
+    names: set[str] = set()
+    for text in constants:
+        if isinstance(text, str) and not text.strip().isidentifier():
+            names.update(re.findall(r"@(\w+)", text))
+            unreadable = SyntaxError, ValueError, RecursionError, MemoryError
+            with suppress(*unreadable), warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(text.strip(), mode="eval").body
+                if not isinstance(tree, ast.Attribute):  # such as "mass.csv"
+                    names.update(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
+    return names
 
 
 def first_digest(source: str, function: str) -> str:

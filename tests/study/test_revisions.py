@@ -143,7 +143,10 @@ def test_digests_of_source_are_the_same_under_other_pythons():
     others = [shutil.which(f"python3.{minor}") for minor in range(11, 20)]
     others += Path.home().glob(".pyenv/versions/3.1[1-9]*/bin/python")
     script = (
-        "import ast, json, pathlib, runpy, sys; syntax = runpy.run_path(sys.argv[1]);"
+        # Those Pythons may lack NumPy, so singlq's __init__ is left out.
+        "import ast, json, pathlib, runpy, sys; package = sys.modules['singlq'] = type(sys)('');"
+        "package.__path__ = [str(pathlib.Path(sys.argv[1]).parents[1])];"
+        "syntax = runpy.run_path(sys.argv[1]);"
         "trees = [ast.parse(pathlib.Path(name).read_bytes()) for name in sys.argv[2:]];"
         "print(json.dumps([sys.version_info[1], syntax['digest'](map(syntax['meaning'], trees))]))"
     )

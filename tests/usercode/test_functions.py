@@ -3,12 +3,12 @@
 import functools
 import linecache
 import os
-import pickle
+import random
+import shutil
 import subprocess
 import sys
 import tempfile
 import threading
-import warnings
 
 import numpy as np
 import pytest
@@ -22,8 +22,9 @@ from singlq.store.cache import Cache
 from singlq.study.load import load_study
 from singlq.usercode.files import FOLDER_PREFIX, Files
 from singlq.usercode.load import user_function
-from tests.support.commands import edit
+from tests.support.commands import CHECKOUT, edit
 from tests.support.in_process import dict_study, run_here
+from tests.usercode.making import KINDS, on_the_spot, value_of
 
 CELL = """\
 import dataclasses, functools
@@ -57,6 +58,58 @@ def make(offset):
 
 model = functools.partial(make(7.0), scale=8.0)
 """
+DECLARED = """\
+import dataclasses, enum, functools, pathlib, typing
+
+class Kind(enum.Enum):
+    SOFT = 1
+    STIFF = enum.auto()
+
+    def doubled(self):
+        return self.value * 2
+
+class Mode(enum.IntFlag):
+    ON = 1
+
+class Motor(typing.NamedTuple):
+    gain: float = 5
+    mode: Mode = Mode.ON
+
+@dataclasses.dataclass(frozen=True, order=True)
+class Spring:
+    rate: float = 3
+    turns: list = dataclasses.field(default_factory=lambda: [7])
+
+    def __call__(self):
+        return self.rate + 1
+
+class Beam:
+    @functools.cached_property
+    def load(self):
+        return 10 * Spring().rate
+
+    @functools.singledispatchmethod
+    def sag(self, x):
+        return 0
+
+    @sag.register(int)
+    def _(self, x):
+        return 100
+
+@functools.singledispatch
+def size(path):
+    return size(path.name)
+
+@size.register
+def _(text: str):
+    return len(text)
+
+FILE, SPRING, MOTOR, KIND = pathlib.Path("a/bc"), Spring(), Motor(), Kind.SOFT
+
+def model():
+    declared = KIND.doubled() + MOTOR.gain + Spring().turns[0] + SPRING()
+    return declared + Beam().load + Beam().sag(1) + size(FILE)
+"""
 MODEL = """\
 from pathlib import Path
 
@@ -72,12 +125,6 @@ def cart():
     mass = np.loadtxt(FOLDER / ".." / "data" / "mass.csv") * float(open("unit.txt").read())
     return singlq.Problem([[0, 1], [-rate() / mass, 0]], [0, helpers.GAIN], np.eye(2))
 """
-
-
-def on_the_spot(text, folder, depends=()):
-    namespace = {"__name__": "__main__"}
-    exec(text, namespace)
-    return user_function(namespace["model"], list(depends), folder, "here")
 
 
 @pytest.mark.parametrize(
@@ -108,7 +155,7 @@ def test_a_key_follows_the_code_and_the_values_that_it_uses(tmp_path, old, new, 
     assert old in CELL
     before, after = (on_the_spot(text, tmp_path) for text in (CELL, CELL.replace(old, new)))
     assert (before.digest == after.digest) == is_same
-    assert pickle.loads(pickle.dumps(before)).load()() == 8 * 2 + 7 + 3 + 20 + 1
+    assert value_of(before) == 8 * 2 + 7 + 3 + 20 + 1
 
 
 def test_a_key_follows_the_code_that_was_imported_not_a_later_edit(tmp_path, monkeypatch):
@@ -128,63 +175,111 @@ def test_a_key_follows_the_code_that_was_imported_not_a_later_edit(tmp_path, mon
         function = user_function(namespace["model"], [], tmp_path, "here")
         digests.append(function.digest)
     assert digests[2] not in digests[:2]
-    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer)())"
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer)[0]())"
     elsewhere = subprocess.run(
-        [sys.executable, "-c", script], input=function.code, capture_output=True
+        [sys.executable, "-c", script], input=function.pickled, capture_output=True
     )
     assert elsewhere.stdout == b"2\n"
 
 
 @pytest.mark.parametrize(
-    ("text", "why"),
-    [
-        ("model = lambda: open('mass.txt').read()", "calls open"),
-        ("import numpy as np; model = lambda: np.loadtxt('mass.txt')", "calls loadtxt"),
-        ("from numpy import loadtxt as read; model = lambda: read('mass.txt')", "calls loadtxt"),
-        ("import pathlib; P = pathlib.Path('m'); model = lambda: P.read_text()", "calls read_text"),
-        ("import os; model = lambda: os.environ['MASS']", "reads the environment"),
-        ("def model():\n    import os\n    return os.getenv('M')", "reads the environment"),
-        ("import functools, numpy; model = functools.partial(numpy.load, 'm')", "calls load"),
-        ("model = lambda name: globals()[name]", "calls globals"),
-        ("import numpy; R = numpy.random.default_rng(1); model = lambda: R.random()", "generator"),
-        ("def model():\n    import tests.support.troubles", "imports tests.support.troubles"),
-    ],
-)
-def test_what_cannot_be_known_is_said_and_never_reused(tmp_path, text, why):
-    with pytest.warns(UserWarning, match=f"here: .*{why}.* cannot know"):
-        assert on_the_spot(text, tmp_path).digest != on_the_spot(text, tmp_path).digest
-
-
-@pytest.mark.parametrize(
     "text",
     [
-        "model = lambda beam: beam.load + beam.input + beam.open_loop()",
-        "import sys; model = lambda: print('hello', file=sys.stderr)",
-        "import numpy as np; model = lambda seed: np.random.seed(seed) or np.random.rand()",
+        "from scipy import stats; D = stats.norm(2, 3); model = lambda: D.rvs(random_state=1)",
+        "from scipy.stats import norm; model = lambda: norm(2, 3).rvs(random_state=1)",
+        "from numpy.random import rand; from random import gauss; model = lambda: rand() + gauss()",
+        "from os import environ; model = lambda cfg=None: cfg and cfg.read_noise + environ['K']",
     ],
 )
-def test_what_only_looks_unknowable_is_known(tmp_path, text):
-    assert on_the_spot(text, tmp_path).digest == on_the_spot(text, tmp_path).digest
+def test_a_key_holds_nothing_that_is_the_process_own(tmp_path, monkeypatch, text):
+    before = on_the_spot(text, tmp_path)
+    np.random.rand(), random.random(), monkeypatch.setenv("NEW", "stays-on-the-driver")
+    after = on_the_spot(text, tmp_path)
+    assert after.digest == before.digest
+    assert b"stays-on-the-driver" not in after.pickled
+
+
+@pytest.fixture
+def declared(tmp_path):
+    """Gives the function of DECLARED after an edit. Its source can be found, as in a notebook."""
+
+    def function(old="", new=""):
+        assert old in DECLARED
+        path = tmp_path / f"cell{len(list(tmp_path.iterdir()))}.py"
+        path.write_text(DECLARED.replace(old, new))
+        return on_the_spot(compile(path.read_text(), path, "exec"), tmp_path)
+
+    return function
+
+
+def test_a_key_follows_what_a_class_declares(declared):
+    edits = [
+        ("SOFT = 1", "SOFT = 4"),
+        ("self.value * 2", "self.value * 3"),
+        ("gain: float = 5", "gain: float = 6"),
+        ("rate: float = 3", "rate: float = 4"),
+        ("lambda: [7]", "lambda: [8]"),
+        ("self.rate + 1", "self.rate + 2"),
+        ("return 10 *", "return 11 *"),
+        ("return 100", "return 200"),
+        ("len(text)", "-len(text)"),
+        ("a/bc", "a/bcd"),
+    ]
+    plain = declared()
+    assert len({plain.digest, *(declared(*each).digest for each in edits)}) == len(edits) + 1
+    assert value_of(plain) == 2 + 5 + 7 + 4 + 30 + 100 + 2
+
+
+def test_a_key_holds_none_of_the_code_that_python_generates(declared, monkeypatch):
+    before = declared().digest
+    monkeypatch.setattr(sys.implementation, "cache_tag", "another-python")
+    assert declared().digest == before
+
+
+def test_a_key_is_the_same_under_other_pythons(tmp_path):
+    others = [f"python3.{minor}" for minor in range(11, 20) if minor != sys.version_info.minor]
+    script = tmp_path / "cell.py"
+    script.write_text(
+        f"{DECLARED}\nfrom singlq.usercode.closure import Closure\nprint(Closure(model).digest)"
+    )
+
+    def digest_under(python):
+        env = os.environ | {"PYTHONPATH": str(CHECKOUT)}
+        return subprocess.run([python, script], capture_output=True, env=env).stdout
+
+    found = {digest_under(python) for python in filter(shutil.which, others)} - {b""}
+    if not found:
+        pytest.skip("there is no other version of Python here that has singlq's dependencies")
+    assert found == {digest_under(sys.executable)}
+
+
+@pytest.mark.parametrize("made", KINDS)
+@pytest.mark.parametrize("call", ["query('k >= @LIMIT').k.sum()", "k.max() + eval('2 - LIMIT')"])
+def test_a_constant_that_only_a_string_names_counts_and_travels(tmp_path, made, call):
+    text = f"import pandas\nLIMIT = 2\nmodel = lambda: pandas.DataFrame(dict(k=[1, 2, 3])).{call}"
+    before, after = made(text, tmp_path), made(text.replace("LIMIT = 2", "LIMIT = 3"), tmp_path)
+    assert before.digest != after.digest
+    assert [value_of(before), value_of(after)] == ([5, 3] if "@" in call else [3, 2])
 
 
 def test_a_function_on_the_spot_may_list_its_files(tmp_path):
     text, digests = "model = lambda: open('mass.txt').read()", set()
     for mass in "1", "1", "2":
         (tmp_path / "mass.txt").write_text(mass)
-        with warnings.catch_warnings(action="error"):
-            function = on_the_spot(text, tmp_path, ["mass.txt"])
+        function = on_the_spot(text, tmp_path, ["mass.txt"])
         digests.add(function.digest)
-        with function.files.at_hand():
-            assert function.load()() == mass
+        assert value_of(function) == mass
     assert len(digests) == 2
 
 
 def test_the_points_of_an_unknowable_function_are_pruned(tmp_path):
+    sizes = {"a": 1}.values()
+
     def plant():
-        return Problem(float(os.environ.get("NOT_SET", 1)), 1, 1)
+        return Problem(sum(sizes), 1, 1)
 
     study = dict_study(tmp_path, {"family": "own"}, families={"own": {"python": plant}})
-    with pytest.warns(UserWarning, match="families.own: plant reads the environment"):
+    with pytest.warns(UserWarning, match="families.own: plant uses a dict_values, whose state"):
         assert [run_here(study)[1].computed for _ in range(2)] == [1, 1]
     assert len(upkeep.prune(Cache(str(tmp_path / "results" / "cache")))) == 2
 
@@ -266,12 +361,6 @@ def test_modules_and_data_reach_a_worker_after_the_originals_have_gone(project, 
 def test_bad_depends(project, old, new, message):
     edit(project / "study" / "s.yaml", old, new)
     with pytest.raises(InputError, match=message):
-        cart_of(project)
-
-
-def test_a_module_that_reads_files_but_lists_none_is_warned_of(project):
-    edit(project / "study" / "s.yaml", ", depends: [../data, unit.txt]", "")
-    with pytest.warns(UserWarning, match="model.py calls .* List the files"):
         cart_of(project)
 
 
