@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 import textwrap
 import warnings
 from pathlib import Path
@@ -25,8 +26,10 @@ from singlq.core.arcs.flow import Modes
 from singlq.core.arcs.image import as_point
 from singlq.core.arcs.optimality import is_convex
 from singlq.core.arcs.trajectory import SAMPLES, SHOWN_TIME_CONSTANTS
+from singlq.core.control.design import DESIGNS
 from singlq.core.control.lqr import Controller
 from singlq.core.control.lyapunov import balancing
+from singlq.core.control.margin import describe_margin
 from singlq.core.linalg.matrices import Array, dense
 from singlq.io.save import check_destination, save_matrices
 
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MAX_PRINTED_STATES = 8  # of the cost matrices; the gain is printed whole
+ATTRIBUTES = "design", "gain_margin", "extra_cost", "attained", "bandwidth", "reliable", "doubt"
 
 
 def lqr(
@@ -41,6 +45,9 @@ def lqr(
     bandwidth: Annotated[
         float | None,
         typer.Option(help="How fast the gain stands in for an impulse, in radians a unit of time."),
+    ] = None,
+    design: Annotated[
+        str | None, typer.Option(help="arcs or riccati; by default, whichever suits the plant.")
     ] = None,
     x0: Annotated[
         str | None, typer.Option(help="The state for the costs and the plot; all ones by default.")
@@ -67,17 +74,18 @@ def lqr(
     given = np.ones(problem.n) if x0 is None else printing.parse_numbers("--x0", x0)
     start = as_point("--x0", given, problem.n)
     try:
-        gains = singlq.lqr(problem, bandwidth=bandwidth)
+        gains = singlq.lqr(problem, bandwidth=bandwidth, design=design)
     except singlq.SinglqError as error:
         raise singlq.SinglqError(f"{file}: {error}") from None
     matrices = {name: getattr(gains, name) for name in ("K", "S", "E", "achieved")}
-    facts = {name: getattr(gains, name) for name in ("attained", "bandwidth", "reliable", "doubt")}
+    facts = {name: getattr(gains, name) for name in ATTRIBUTES}
     least, achieved = (float(start @ P @ start / 2) + 0.0 for P in (gains.S, gains.achieved))
     if as_json:
         lists: dict[str, Any] = {name: matrix.tolist() for name, matrix in matrices.items()}
         lists["E"] = [[pole.real, pole.imag] for pole in lists["E"]]
         costs = {"x0": start.tolist(), "least_cost": least, "achieved_cost": achieved}
-        print(json.dumps(lists | facts | costs))
+        margin = {"gain_margin": [min(factor, sys.float_info.max) for factor in gains.gain_margin]}
+        print(json.dumps(lists | facts | margin | costs))
     else:
         print(*_account(problem, gains, start, least, achieved), sep="\n")
     if save:
@@ -105,15 +113,21 @@ def _account(
             lines += printing.table(printing.rounded(gains.achieved, 6))
     state = printing.listed(x0) if problem.n <= MAX_PRINTED_STATES else "…"
     lines.append(f"From x0 = ({state}) the least cost is {least:.8g}, and K costs {achieved:.8g}.")
-    if not gains.reliable:
-        return [*lines, "UNRELIABLE: see the warning."]
-    if gains.attained:
-        return [*lines, "K is optimal from every state."]
-    return [
-        *lines,
-        f"No gain is optimal from every state. This one has the bandwidth {gains.bandwidth:.6g};",
-        "a higher --bandwidth comes nearer to the least cost.",
-    ]
+    margin = describe_margin(*gains.gain_margin)
+    lines.append(f"Gain margin: the loop stays stable when K is multiplied by {margin}.")
+    if not gains.attained:
+        share = ""
+        if abs(total := gains.S.trace()) > 1e-3 * gains.extra_cost:
+            share = f" ({100 * gains.extra_cost / abs(total):.3g}%)"
+        lines += [
+            f"Design: {gains.design} ({DESIGNS[gains.design]}).",
+            f"Its cost matrix exceeds S by {gains.extra_cost:.6g} in trace{share}.",
+            f"This gain has the bandwidth {gains.bandwidth:.6g}; a higher --bandwidth comes nearer "
+            "to the least cost.",
+        ]
+    elif gains.reliable:
+        lines.append(f"Design: {gains.design}. K is optimal from every state.")
+    return lines if gains.reliable else [*lines, "UNRELIABLE: see the warning."]
 
 
 def _pole(pole: complex) -> str:

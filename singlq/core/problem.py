@@ -20,8 +20,8 @@ from singlq.core.linalg.matrices import (
     rounds_as_float,
     shaped,
 )
-from singlq.core.linalg.realisation import realise
-from singlq.errors import InputError
+from singlq.core.linalg.realisation import MAX_CONDITION, realise, without_descriptor
+from singlq.errors import InputError, warn_unreliable
 
 # Relative asymmetry up to this is put down to rounding, as in a product G D Gᵀ.
 ROUNDING_ASYMMETRY = 1e-12
@@ -82,7 +82,7 @@ class Problem:
                     "a system already has B: write Problem(system, Q, R=R), with R by name"
                 )
             Q = B if Q is None else Q
-            A, B, C, D = _state_space_matrices(A)
+            A, B, C, D = state_space_matrices(A)
             if Q is None and N is None and R is None:
                 self._take_dynamics(A, B)
                 self._take_output(C, D)
@@ -108,7 +108,7 @@ class Problem:
         if _is_system(A):
             if B is not None or C is not None or D is not None:
                 raise InputError("give a system alone: it already has B, C and D")
-            A, B, C, D = _state_space_matrices(A)
+            A, B, C, D = state_space_matrices(A)
         problem = cls.__new__(cls)
         problem._take_dynamics(A, B)
         problem._take_output(C, D)
@@ -199,7 +199,8 @@ def _is_system(value: Any) -> bool:
     return _is_transfer_function(value) or all(hasattr(value, name) for name in "ABCD")
 
 
-def _state_space_matrices(system: Any) -> tuple[Any, Any, Any, Any]:
+def state_space_matrices(system: Any) -> tuple[Any, Any, Any, Any]:
+    """A, B, C and D of a system object. For E ẋ = Ax + Bu, the first two are E⁻¹A and E⁻¹B."""
     if getattr(system, "dt", None):
         raise InputError(
             f"the system is discrete-time (dt = {system.dt}); singlq handles continuous time only"
@@ -217,4 +218,16 @@ def _state_space_matrices(system: Any) -> tuple[Any, Any, Any, Any]:
             system = system.to_ss()  # with several inputs or outputs, a minimal realisation
         except (ValueError, NotImplementedError) as error:
             raise InputError(f"python-control cannot realise the system: {error}") from None
-    return system.A, system.B, system.C, system.D
+    if (E := getattr(system, "E", None)) is None or 0 in np.shape(E):
+        return system.A, system.B, system.C, system.D
+    given = Problem.__new__(Problem)
+    given._take_dynamics(system.A, system.B)
+    A, B = (given._originals.get(name, getattr(given, name)) for name in "AB")
+    A, B, condition = without_descriptor(E, A, B)
+    if condition > MAX_CONDITION:
+        warn_unreliable(
+            f"E has the condition number {condition:.1e}, so E⁻¹A and E⁻¹B may have lost "
+            f"{np.log10(condition):.0f} of their 16 digits",
+            stacklevel=4,
+        )
+    return A, B, system.C, system.D

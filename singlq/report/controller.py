@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from singlq.analysis.recovery import wilson_interval
+from singlq.core.control.design import DESIGNS
+from singlq.core.control.margin import describe_margin
 from singlq.core.linalg.matrices import Array
 from singlq.report.merging import Table
 from singlq.report.plant import error_size, with_errors
@@ -99,20 +101,34 @@ def explain(subject: Subject, found: list[Outcome]) -> Iterator[str]:
         yield "Each setting of the parameters has a controller of its own."
     if EXCESS in subject.measures:
         yield "The extra cost is over the unperturbed loop's, averaged over initial states."
-    design = subject.facts.get("controller", {})
-    if design.get("bandwidth"):
-        above = ". That least cost is 0, so the extra cost is measured against a small one"
-        if design["least_cost"] > 1e-9 * design["cost"]:
-            above = f", at {percent(design['cost'] / design['least_cost'] - 1)} more than the least"
-        yield (
-            "The least cost takes impulses, and K stands in for them with a bandwidth of "
-            f"{number(design['bandwidth'])} rad per unit of time{above}."
-        )
+    yield from _describe_gain(subject.facts.get("controller", {}))
     if any(each.delta and each.stable == each.draws for each in found):
         chance = float(wilson_interval(np.array(0.0), np.array(subject.seeds))[1])
         yield (
             f"Draws are a sample and no guarantee: {subject.seeds:,} stable ones put the chance of "
             f"an unstable loop below {percent(rounded_up(chance))}, with 95% confidence."
+        )
+
+
+def _describe_gain(gain: Mapping[str, Any]) -> Iterator[str]:
+    """A dataset of an earlier release records neither the design nor the gain margin."""
+    if gain.get("bandwidth"):
+        above = ". That least cost is 0, so the extra cost is measured against a small one"
+        if abs(least := gain["least_cost"]) > 1e-9 * abs(gain["cost"]):
+            above = f", at {percent((gain['cost'] - least) / abs(least))} more than the least"
+        yield (
+            "The least cost takes impulses, and K stands in for them with a bandwidth of "
+            f"{number(gain['bandwidth'])} rad per unit of time{above}."
+        )
+        if design := gain.get("design"):
+            yield f"K is of the design “{design}”: {DESIGNS[design]}."
+    elif gain.get("attained"):
+        yield "K has the least cost from every state."
+    if margin := gain.get("gain_margin"):
+        low, high = margin
+        yield (
+            "The gain margin: the unperturbed loop stays stable when K is multiplied by "
+            f"{describe_margin(low, high or np.inf)}."
         )
 
 

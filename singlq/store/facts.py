@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from singlq.core.problem import Problem
@@ -45,6 +46,8 @@ def _controller(plant: Problem) -> dict[str, Any]:
         "slowest_pole": float(gains.E.real.max()),
         "cost": float(gains.achieved.trace()),
         "least_cost": float(gains.S.trace()),
+        "design": gains.design,
+        "gain_margin": [None if math.isinf(factor) else factor for factor in gains.gain_margin],
     } | {name: getattr(gains, name) for name in ("bandwidth", "attained", "reliable", "doubt")}
 
 

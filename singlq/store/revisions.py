@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from singlq.core.control.design import replaces_arcs
 from singlq.core.problem import Problem
 from singlq.store.fingerprint import MEASURES, fingerprint
 from singlq.study.grid import Sweep
@@ -37,6 +38,13 @@ CORRECTIONS = (
         "since squaring its cost could give wrong steps and codim",
         parts=("staircase", "paper", "exact"),
         affects=lambda problem: problem.C is not None,
+    ),
+    Correction(
+        "lqr now returns the optimal gain for R + εI where its other gain had no gain margin, "
+        "could not be rounded, or was needlessly large",
+        parts=("measures",),
+        affects=replaces_arcs,
+        builtin_families=("rank_one_generic",),
     ),
 )
 

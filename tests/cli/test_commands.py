@@ -95,6 +95,9 @@ def test_lqr_prints_a_gain_to_paste_and_saves_and_plots(singlq, tmp_path):
     found = json.loads(singlq("lqr plant.json --bandwidth 100 --json"))
     assert found["K"] == scipy.io.loadmat("out.mat")["K"].tolist()
     assert np.array(found["E"]) == pytest.approx(np.array([[-100, 0], [-1, 0]]))
+    assert "multiplied by any factor above 0.\nDesign: arcs" in account
+    other = json.loads(singlq("lqr plant.json --design riccati --json"))
+    assert (found["design"], other["design"], other["gain_margin"][0]) == ("arcs", "riccati", 0)
 
 
 @pytest.mark.parametrize(

@@ -140,13 +140,16 @@ def test_carex_is_right_or_unsure():
 
 
 @needs_shared
-def test_compleib_has_its_least_cost_and_a_stable_loop():
+def test_compleib_has_its_least_cost_and_a_loop_with_a_margin():
+    warnings.filterwarnings("ignore", ".*loop is fragile")
     for name, row in problems.expected_compleib().items():
         if row["has_P"] == "True":
             problem, P = compleib(name)
-            K, S, _ = lqr(problem)
+            K, S, _ = gains = lqr(problem)
             assert norm(S - P) < 1e-6 * (norm(P) if norm(P) > 1e-20 else 1e-6), name
-            assert linalg.eigvals(problem.A - problem.B @ K).real.max() < 0, name
+            assert gains.reliable or problem.N.any(), name
+            for factor in (0.55, 1, 2) if gains.reliable else (1,):
+                assert linalg.eigvals(problem.A - factor * problem.B @ K).real.max() < 0, name
 
 
 @pytest.mark.parametrize(

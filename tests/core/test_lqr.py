@@ -1,4 +1,8 @@
+import json
 import pickle
+import re
+import warnings
+from types import SimpleNamespace
 
 import control
 import numpy as np
@@ -11,18 +15,28 @@ from singlq import (
     NoLeastCostError,
     Problem,
     SinglqError,
+    UnreliableWarning,
     arc,
     lqe,
     lqr,
     reduce,
     regulator,
+    solve,
 )
+from singlq.core.control.design import replaces_arcs
+from singlq.core.control.margin import gain_margin
 from tests.oracles import precise, problems
 
 pytestmark = pytest.mark.filterwarnings("error::singlq.UnreliableWarning")
 norm = np.linalg.norm
 MOTOR = Problem([[0, 1, 0], [0, -1, 1], [0, -1, -2]], [0, 0, 1], np.diag([16, 0, 1]))
 SYSTEM = control.ss(MOTOR.A, MOTOR.B, [1, 0, 0], 0)
+STIFF_MOTOR = Problem([[0, 1, 0], [0, -1, 1], [0, 0, -1000]], [0, 0, 1000], np.diag([1, 0, 0]))
+ROD = Problem.from_output(np.eye(10, k=1) + np.eye(10, k=-1) - 2 * np.eye(10), *np.eye(10)[[0, -1]])
+
+
+def is_stable(problem, K, *factors):
+    return all(linalg.eigvals(problem.A - k * problem.B @ K).real.max() < 0 for k in factors)
 
 
 def assert_same(found, expected):
@@ -44,7 +58,34 @@ def test_regular_weights_give_the_answers_of_python_control(seed):
     assert (found.attained, found.bandwidth, found.reliable) == (True, None, True)
     assert found.achieved == pytest.approx(found.S)
     for arguments in (A, B, C, R, Q[:3, :3]), (system, R, Q[:3, :3]):
-        assert_same(lqe(*arguments), control.lqe(*arguments))
+        assert_same(lqe(*arguments, method="scipy"), control.lqe(*arguments))
+    arguments, options = (system, W[:5, :5], R), {"integral_action": C[:1], "method": "scipy"}
+    assert_same(lqr(*arguments, **options), control.lqr(*arguments, **options))
+
+
+def test_a_cross_covariance_is_nn_by_name_or_as_a_matrix():
+    A, G, C, NN = MOTOR.A, np.eye(3, 2), np.eye(1, 3), np.array([[0.5], [-0.3]])
+    P = linalg.solve_continuous_are(A.T, C.T, G @ G.T, 2, s=G @ NN)
+    system, plain = control.ss(A, G, C, 0), (A, G, C, np.eye(2), 2)
+    for found in lqe(*plain, NN), lqe(*plain, NN=NN), lqe(system, np.eye(2), 2, NN):
+        assert pytest.approx((P @ C.T + G @ NN) / 2) == found.L
+
+
+def test_a_scalar_sixth_argument_is_the_bandwidth_and_warns_if_it_could_be_nn():
+    with pytest.warns(UserWarning, match="Write NN=0.5") as caught:
+        assert pytest.approx(2**0.5 - 1) == lqe(-1, 1, 1, 1, 1, 0.5).L.item()
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert lqe(-1, 1, 1, 1, 0, 30).bandwidth == 30
+        assert pytest.approx(3**0.5 - 1) == lqe(-1, 1, 1, 1, 1, NN=0.5).L.item()
+
+
+def test_a_system_with_a_mass_matrix():
+    E = np.array([[2, 0.1, 0], [0, 3, 0], [0.7, 0, 1]])
+    system = SimpleNamespace(A=E @ MOTOR.A, B=E @ MOTOR.B, C=SYSTEM.C, D=0, E=E)
+    assert_same(lqr(system, MOTOR.Q, 0), lqr(MOTOR))
+    assert_same(lqr(Problem(system, MOTOR.Q)), lqr(MOTOR))
+    assert_same(lqe(system, 1, 1), lqe(SYSTEM, 1, 1))
 
 
 def test_the_motor():
@@ -61,11 +102,12 @@ def test_the_motor():
 
 @pytest.mark.filterwarnings("ignore::singlq.ManyArcsWarning")
 def test_random_gains_stabilise_cost_what_they_say_and_are_optimal_on_the_arcs():
+    warnings.filterwarnings("ignore", ".*loop is fragile")
     for seed in range(50):
         problem = problems.integer_plant(seed)
         if problems.is_stabilisable(problem):
             problem = problems.rescaled(problem, seed) if seed % 2 else problem
-            gains, found = lqr(problem), regulator(problem)
+            gains, found = lqr(problem, design="arcs"), regulator(problem)
             V, size = found.basis, 1e-12 + norm(gains.achieved)
             true = precise.cost_of_gain(problem, gains.K)
             assert norm(true - gains.achieved) < 1e-7 * size, seed
@@ -75,16 +117,109 @@ def test_random_gains_stabilise_cost_what_they_say_and_are_optimal_on_the_arcs()
             assert norm(V.T @ (true - found.cost_matrix) @ V) < 1e-7 * (1e-12 + norm(true)), seed
 
 
-def test_what_is_achieved_tends_to_the_least_cost():
+@pytest.mark.parametrize(("design", "seeds", "factor"), [("arcs", 100, 5), ("riccati", 40, 1.5)])
+def test_what_is_achieved_tends_to_the_least_cost(design, seeds, factor):
+    warnings.filterwarnings("ignore", ".*loop is fragile")
     tried = 0
-    for seed in range(100):
+    for seed in range(seeds):
         problem = problems.integer_plant(seed)
-        if problems.is_stabilisable(problem) and not (default := lqr(problem)).attained:
-            slow, fast = (lqr(problem, bandwidth=default.bandwidth * k) for k in (1, 10))
-            excess = [np.trace(gains.achieved - gains.S) for gains in (slow, fast)]
-            assert 0 < excess[1] < excess[0] / 5, seed
-            tried += 1
-    assert tried >= 30
+        if problems.is_stabilisable(problem) and (speed := lqr(problem, design="arcs").bandwidth):
+            slow, fast = (lqr(problem, bandwidth=speed * k, design=design) for k in (1, 10))
+            if design == "arcs" or np.linalg.matrix_rank(problem.R) < problem.m:
+                assert 0 < fast.extra_cost < slow.extra_cost / factor, seed
+                tried += 1
+    assert tried >= 0.3 * seeds
+
+
+def test_the_riccati_design_is_optimal_for_a_small_weight_and_has_its_poles_at_the_bandwidth():
+    K, S, E = gains = lqr(MOTOR, bandwidth=500, design="riccati")
+    epsilon = 16 / K[0, 0] ** 2  # the return difference of the integrator, at ω = 0
+    assert pytest.approx(control.lqr(MOTOR.A, MOTOR.B, MOTOR.Q, epsilon)[0]) == K
+    assert pytest.approx(lqr(MOTOR).S) == S
+    assert E[0] == pytest.approx(-500, rel=0.05)
+    assert gains.achieved == pytest.approx(precise.cost_of_gain(MOTOR, K))
+    dual = lqe(MOTOR.A.T, np.eye(3), MOTOR.B.T, MOTOR.Q, 0, bandwidth=500, design="riccati")
+    assert (dual.design, dual.L) == ("riccati", pytest.approx(K.T))
+    assert dual.gain_margin == gains.gain_margin == (0, np.inf)
+
+
+def test_the_gain_margin_has_its_closed_form():
+    # s³ + k(3s² + 3s + 1) is stable for k > 1/9.
+    chain = lqr(np.eye(3, k=1), [0, 0, 1], np.diag([1, 0, 0]), 0, bandwidth=1)
+    assert chain.gain_margin == pytest.approx((1 / 9, np.inf), rel=1e-6)
+    # 1 − k(1 + √2) < 0.
+    assert lqr(1, 1, 1, 1).gain_margin == pytest.approx((2**0.5 - 1, np.inf), rel=1e-6)
+
+
+def test_the_gain_margin_finds_a_narrow_band_of_unstable_factors():
+    # The loop s³ + (1 + k)s² + (1 + k)s + (a + bk) is unstable just for k from 3 to 3.01.
+    a, b = 1 - 3 * 3.01, 2 + 3 + 3.01
+    A, B = np.array([[0, 1, 0], [0, 0, 1], [-a, -1, -1]]), np.eye(3)[:, 2:]
+    assert gain_margin(A, B, np.array([[b, 1, 1]]) * 2) == pytest.approx((-a / b / 2, 1.5))
+
+
+def test_a_fragile_gain_is_replaced_or_warns():
+    gains = lqr(STIFF_MOTOR, bandwidth=10)
+    assert (gains.design, gains.bandwidth, gains.gain_margin) == ("riccati", 10, (0, np.inf))
+    with pytest.warns(UnreliableWarning, match="fragile.* above 1.02"):
+        forced = lqr(STIFF_MOTOR, bandwidth=10, design="arcs")
+    high = forced.gain_margin[1]
+    assert is_stable(STIFF_MOTOR, forced.K, high * 0.9999)
+    assert not is_stable(STIFF_MOTOR, forced.K, high * 1.0001)
+
+
+def test_a_huge_gain_is_replaced_or_warns():
+    gains = lqr(ROD)
+    assert (gains.design, norm(gains.K) < 1e7) == ("riccati", True)
+    assert pytest.approx(gains.K) == lqr(ROD, bandwidth=gains.bandwidth, design="riccati").K
+    with pytest.warns(UnreliableWarning, match="swamp"):
+        lqr(ROD, design="arcs")
+    assert [replaces_arcs(p) for p in (ROD, MOTOR, MOTOR.replace(R=1))] == [True, False, False]
+
+
+@pytest.mark.parametrize("first", [0.3333333333, 0.3333333334])
+@pytest.mark.parametrize("last", [0.1666666666, 0.1666666667])
+def test_the_last_typed_digit_does_not_spoil_the_gain(first, last):
+    problem = Problem.from_output(np.diag([-1, -2, -4]), np.ones(3), [first, -0.5, last])
+    K = lqr(problem).K
+    idle, cost = (precise.cost_of_gain(problem, gain).trace() for gain in (0 * K, K))
+    assert cost < idle / 2
+    assert norm(K) < 1e4
+
+
+def test_a_regular_weight_gets_its_optimal_gain_however_small_its_margin():
+    problem = Problem.from_output(10, 1, 10.5, 1)  # u = −10.5x costs nothing
+    for design in None, "arcs", "riccati":
+        gains = lqr(problem, design=design)
+        assert (gains.K.item(), *gains.gain_margin) == pytest.approx((10.5, 10 / 10.5, np.inf))
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem.from_output(np.diag([-1, -2]), [1, 1], [1, -1 + 1e-13]),
+        Problem.from_output([[-1, 1], [-1, -1]], [0, 1], [1, 1e-17]),
+    ],
+)
+def test_a_doubt_advises_nothing_that_lqr_lacks(problem):
+    with pytest.warns(UnreliableWarning, match="method 'exact'"):
+        solve(problem)
+    with pytest.warns(UnreliableWarning, match="zero") as caught:
+        lqr(problem)
+    assert not re.search("tol|method", str(caught[0].message))
+
+
+@problems.needs_shared
+def test_hard_gains_are_about_as_good_as_the_best_for_a_small_weight():
+    warnings.filterwarnings("ignore", ".*rounding errors change the least cost")
+    cases = json.loads((problems.SHARED / "hard" / "cases.json").read_text())
+    for name, case in cases.items():
+        if peer := case.get("a_gain_to_match"):
+            problem = Problem.from_output(case["A"], case["B"], case["C"])
+            K = lqr(problem, bandwidth=case["bandwidth"]).K
+            assert is_stable(problem, K, *np.geomspace(0.55, 2, 20)), name
+            assert precise.cost_of_gain(problem, K).trace() < 1.1 * peer["trace_cost"], name
+            assert norm(K) < 5 * norm(peer["K"]), name
 
 
 def test_the_poles_that_stand_in_for_an_impulse_are_at_the_bandwidth():
@@ -122,6 +257,17 @@ def test_a_filter_with_a_perfect_sensor():
         (lambda: lqr(control.tf(1, [1, 1]), 1, 0), InputError, "transfer function"),
         (lambda: lqr(SYSTEM, MOTOR.Q), InputError, r"lqr\(system, Q, R"),
         (lambda: lqr(MOTOR.A, MOTOR.B, MOTOR.Q), InputError, "R is missing"),
+        (lambda: lqr(SYSTEM, MOTOR.Q, N=[0, 0, 1]), InputError, r"lqr\(system, Q, R"),
+        (lambda: lqe(SYSTEM, 1, NN=0.5), InputError, r"lqe\(system, QN, RN"),
+        (lambda: lqe(-1, 1, 1, 1, 1, -0.5), InputError, "write NN=-0.5"),
+        (lambda: lqe(-1, 1, 1, 1, 1, [[0.5]], NN=0.5), InputError, "twice"),
+        (lambda: lqe(-1, 1, 1, 1, 1, NN=2), InputError, "NN is too large"),
+        (lambda: lqr(MOTOR, method="schur"), InputError, "method must be"),
+        (lambda: lqr(MOTOR, design="best"), InputError, "design must be 'arcs', 'riccati'"),
+        (lambda: lqr(MOTOR, integral_action=[1, 0, 0]), InputError, "no weights for the integ"),
+        (lambda: lqr(SYSTEM, MOTOR.Q, 0, integral_action=[1, 0, 0]), InputError, "Q must be 4 × 4"),
+        (lambda: lqr(SYSTEM, np.eye(4), 0, integral_action=[1, 0]), InputError, "integral_action"),
+        (lambda: lqr(SimpleNamespace(A=1, B=1, C=1, D=0, E=0), 1, 1), InputError, "E is singular"),
         (lambda: lqr(MOTOR, R=1), InputError, "alone"),
         (lambda: lqr(MOTOR, bandwidth=0), InputError, "bandwidth"),
         (lambda: lqr(MOTOR, bandwidth=np.nan), InputError, "bandwidth"),

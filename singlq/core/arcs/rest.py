@@ -16,8 +16,9 @@ from singlq.core.arcs.optimality import Optimality, assess, is_convex, of_bounde
 from singlq.core.arcs.reduction import Reduced, reduce_quietly
 from singlq.core.control.decisions import Decided, check_problem, decide
 from singlq.core.control.deflation import quotient
-from singlq.core.control.design import close_loop, users_cost, users_gain
+from singlq.core.control.design import UNSTABLE_WHEN_ROUNDED
 from singlq.core.control.feedback import Feedback
+from singlq.core.control.loop import arcs_loop, users_cost, users_gain
 from singlq.core.control.lyapunov import balancing
 from singlq.core.control.optimum import (
     beyond_control,
@@ -143,11 +144,9 @@ def _optimal(problem: Problem, reduced: Reduced | None, whole: Decided) -> Rest:
                 feedback.steer_as(gain @ spanning.T @ arcs @ arcs.T)
 
     def stabilising() -> tuple[Array, str | None]:
-        try:
-            loop = close_loop(decided, optimum, feedback, None)
-        except SinglqError as error:
-            return users_gain(feedback.smooth_gain @ select, units), str(error)
-        return users_gain(loop.gain @ select, units), loop.doubt
+        if (loop := arcs_loop(decided, optimum, feedback, None)) is None:
+            return users_gain(feedback.smooth_gain @ select, units), UNSTABLE_WHEN_ROUNDED
+        return users_gain(loop.gain @ select, units), loop.rounding_doubt
 
     x, u = spanning.T @ arcs, feedback.smooth_gain @ arcs
     generator = arcs.T @ (A @ x + whole.matrices["B"] @ u)[kept]

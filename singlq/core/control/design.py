@@ -1,4 +1,4 @@
-"""A controller in the user's units, checked in its closed loop."""
+"""A controller in the user's units, and the choice between the two designs."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from singlq.core.control.decisions import Decided, decide
-from singlq.core.control.feedback import SEPARATION, Feedback
-from singlq.core.control.lyapunov import Lyapunov
+from singlq.core.control.cheap_control import CheapControl
+from singlq.core.control.decisions import Decided, check_problem, decide
+from singlq.core.control.feedback import Feedback
+from singlq.core.control.loop import Loop, arcs_loop, close_loop, users_cost, users_gain
 from singlq.core.control.optimum import (
     Optimum,
     beyond_control,
@@ -16,21 +17,27 @@ from singlq.core.control.optimum import (
     not_stabilisable,
     regular_optimum,
 )
-from singlq.core.linalg.matrices import EPS, Array, dense
+from singlq.core.linalg.matrices import Array, dense
 from singlq.core.problem import Problem
-from singlq.core.structure.staircase.balance import Units
 from singlq.errors import NoLeastCostError, SinglqError
 
-# A loop is unreliable if rounding its gain changes its cost by more than this share.
-STEADY = 1e-6
-# The default bandwidth is lowered, by √10 at a time, until the loop is reliable.
-LOWERINGS = 16
+ARCS, RICCATI = "arcs", "riccati"
+DESIGNS = {
+    ARCS: "it is optimal from the states that need no impulse",
+    RICCATI: "it is the optimal gain for R + εI",
+}
+# A sound "arcs" gain gives way to one that is this many times smaller, at no more cost.
+MUCH_SMALLER = 10.0
+# A "riccati" gain may be this many times larger than the "arcs" gain whose cost it matches.
+MUCH_LARGER = 1000.0
+UNSTABLE_WHEN_ROUNDED = "the gain is beyond double precision: rounded, it does not stabilise"
 
 
 @dataclass
 class Design:
     """u = −Kx, the least cost S, the poles E of the loop, and the cost that K has."""
 
+    name: str
     K: Array
     S: Array
     E: Array
@@ -39,99 +46,103 @@ class Design:
     doubt: str | None
 
 
-def users_cost(P: Array, units: Units) -> Array:
-    exponents = units.time - 2 * units.root_cost - units.states - units.states[:, None]
-    return np.asarray(np.ldexp(P, exponents))
-
-
-def users_gain(K: Array, units: Units) -> Array:
-    return np.asarray(np.ldexp(K, units.controls[:, None] - units.states))
-
-
 def solve_whole(problem: Problem) -> tuple[Decided, Optimum, str | None]:
     """The optimum from every state, with any doubt; NoLeastCostError if there is none."""
     decided = decide(problem, None, None)
     A, B = decided.matrices["A"], decided.matrices["B"]
     if (stuck := beyond_control(A, B)).size:
         raise NoLeastCostError(not_stabilisable(A, stuck, decided.units.time))
-    return decided, *find_optimum(decided)
+    optimum, doubt = find_optimum(decided)
+    return decided, optimum, doubt and _without_options(doubt)
 
 
-def design(problem: Problem, bandwidth: float | None) -> Design:
+def find_design(problem: Problem, bandwidth: float | None, name: str | None) -> Design:
+    """The design of this name, or with None the better of the two."""
+    check_problem(problem)
     if quick := regular_optimum(problem):
         S, K = quick
         poles = np.sort_complex(np.linalg.eigvals(dense(problem.A) - problem.B @ K))
         if poles[-1].real < 0:
-            return Design(K, S, poles, S.copy(), None, None)
+            return Design(name or RICCATI, K, S, poles, S.copy(), None, None)
     decided, optimum, doubt = solve_whole(problem)
     units, feedback = decided.units, Feedback(decided, optimum)
-    loop = close_loop(decided, optimum, feedback, bandwidth and np.ldexp(bandwidth, units.time))
+    speed = bandwidth and float(np.ldexp(bandwidth, units.time))
+    loop = arcs_loop(decided, optimum, feedback, speed)
+    if is_regular := decided.chains.orders == (0,) * problem.m:  # the two designs are the same
+        name = name or (RICCATI if feedback.is_attained else ARCS)
+    elif name != ARCS:
+        name, loop = _choose(decided, optimum, feedback.law, loop, speed, name == RICCATI)
+    if loop is None:
+        advice = ["another bandwidth, or none"] * bool(bandwidth)
+        advice += ['the design "riccati"'] * (name == ARCS and not is_regular)
+        raise SinglqError("; try ".join([UNSTABLE_WHEN_ROUNDED, *advice]))
     return Design(
+        name=name,
         K=-users_gain(loop.gain, units) + 0.0,
         S=users_cost(optimum.cost, units),
         E=np.sort_complex(loop.poles * np.exp2(-units.time)),
         achieved=users_cost(optimum.cost + loop.excess, units),
-        bandwidth=None if feedback.is_attained else float(np.ldexp(loop.bandwidth, -units.time)),
-        doubt=doubt or loop.doubt,
+        bandwidth=loop.bandwidth and float(np.ldexp(loop.bandwidth, -units.time)),
+        doubt=doubt or (loop.rounding_doubt if is_regular else loop.doubt),
     )
 
 
-@dataclass
-class Loop:
-    """In balanced units: u = `gain` x, and what that costs beyond the least cost."""
+def replaces_arcs(problem: Problem) -> bool:
+    """Whether the default gain is another than that of the design "arcs"."""
+    try:
+        found = find_design(problem, None, None)
+    except SinglqError:
+        return False
+    if found.name == ARCS:
+        return False
+    try:
+        return not np.array_equal(found.K, find_design(problem, None, ARCS).K)
+    except SinglqError:
+        return True
 
-    gain: Array
-    poles: Array
-    excess: Array
-    bandwidth: float
-    error: float
 
-    @property
-    def doubt(self) -> str | None:
-        if self.error <= STEADY:
-            return None
-        return (
-            f"the loop is so sensitive that rounding the gain changes its cost by about "
-            f"{min(self.error, 1):.0e} of its size"
+def _without_options(doubt: str) -> str:
+    """A doubt of `solve`, without its advice of a tol or a method, which only `solve` takes."""
+    doubt = doubt.partition(", or use method ")[0]
+    reason, advised, _ = doubt.partition(". Try a tol ")
+    advice = ". If a tiny entry, or a sum that nearly cancels, stands for zero, make it zero"
+    return reason + (advice if advised else "")
+
+
+def _choose(
+    decided: Decided,
+    optimum: Optimum,
+    law: Array,
+    arcs: Loop | None,
+    bandwidth: float | None,
+    is_forced: bool,
+) -> tuple[str, Loop | None]:
+    """The "riccati" loop if it is forced or is the better one, or else the "arcs" loop."""
+    cheap = CheapControl(decided, optimum, law)
+    idle = close_loop(decided, optimum, law, np.zeros_like(decided.matrices["B"].T), 0.0)
+    # A gain that saves under 1% of what could be saved is no better than none.
+    is_useless = bool(arcs and idle and arcs.extra_cost > 0.99 * idle.extra_cost > 0)
+    if arcs and not (arcs.doubt or is_useless or is_forced):
+        limit = arcs.size / MUCH_SMALLER
+        other = arcs.bandwidth and (
+            cheap.at(bandwidth) if bandwidth else cheap.as_good_as(arcs, limit)
         )
+        if other and other.size < limit and other.extra_cost <= arcs.extra_cost and not other.doubt:
+            return RICCATI, other
+        return ARCS, arcs
+
+    other = cheap.at(bandwidth) if bandwidth else None
+    if not bandwidth:
+        if arcs and arcs.bandwidth and not (arcs.rounding_doubt or arcs.size_doubt or is_useless):
+            other = cheap.as_good_as(arcs, MUCH_LARGER * arcs.size)
+        if not other or other.doubt:
+            other = min(other, cheap.moderate, key=_severity)
+    if is_forced or not arcs or _severity(other) < max(_severity(arcs), is_useless):
+        return RICCATI, other
+    return ARCS, arcs
 
 
-def close_loop(
-    decided: Decided, optimum: Optimum, feedback: Feedback, bandwidth: float | None
-) -> Loop:
-    """The loop at this bandwidth, or at the default. It is stable, or SinglqError is raised."""
-    count = 1 if bandwidth or feedback.is_attained else LOWERINGS
-    best = None
-    for speed in (bandwidth or SEPARATION * feedback.rates[1]) / np.sqrt(10) ** np.arange(count):
-        with np.errstate(all="ignore"):
-            loop = _checked(decided, optimum, feedback, speed)
-        if loop and (best is None or loop.error < best.error):
-            best = loop
-        if best and best.error <= STEADY / 10:
-            break
-    if best is None:
-        advice = "; try another bandwidth, or none" if bandwidth else ""
-        raise SinglqError(
-            f"the gain is beyond double precision: rounded, it does not stabilise{advice}"
-        )
-    return best
-
-
-def _checked(decided: Decided, optimum: Optimum, feedback: Feedback, speed: float) -> Loop | None:
-    """Close the loop with the gain, and again with the gain off by a rounding error."""
-    A, B = decided.matrices["A"], decided.matrices["B"]
-    gain = feedback.smooth_gain if feedback.is_attained else feedback.gain(speed)
-    if not np.abs(gain).max(initial=0) < 1e100:
-        return None
-    rounded = gain * (1 + 2 * EPS * np.random.default_rng(0).choice([-1, 1], gain.shape))
-    loops, excesses = [], []
-    for K in gain, rounded:
-        loops.append(Lyapunov(A + B @ K))
-        output = feedback.law @ np.vstack([np.eye(len(A)), K])
-        excesses.append(loops[-1].cost(output.T @ output))
-    if not (loops[0].is_stable and np.isfinite(excesses).all()):
-        return None
-    excess = np.zeros_like(A) if feedback.is_attained else excesses[0]
-    size = max(np.abs(optimum.cost + excess).max(), 1e-13)
-    error = np.abs(excesses[1] - excess).max() / size if loops[1].is_stable else 1.0
-    return Loop(gain, loops[0].poles, excess, speed, float(error))
+def _severity(loop: Loop | None) -> int:
+    if loop is None:
+        return 4
+    return 3 if loop.rounding_doubt else 2 if loop.size_doubt else 1 if loop.margin_doubt else 0

@@ -115,12 +115,12 @@ def find_optimum(decided: Decided) -> tuple[Optimum, str | None]:
 def _solve_twice(decided: Decided, aligned: bool) -> Optimum | None:
     """Units that are no powers of two leave the problem the same, but round it all anew."""
     matrices, random = decided.matrices, np.random.default_rng(0)
-    found = _solve(decided, HIDDEN, aligned)
+    found = solve_once(decided, HIDDEN, aligned)
     if found is None:
         return None
     x, u = (random.uniform(1, 1.5, size) for size in matrices["B"].shape)
     try:
-        second = _solve(
+        second = solve_once(
             replace(decided, matrices=_in_units(matrices, x, u)), HIDDEN_FOR_SURE, aligned
         )
     except NoLeastCostError:
@@ -138,7 +138,8 @@ def _solve_twice(decided: Decided, aligned: bool) -> Optimum | None:
     )
 
 
-def _solve(decided: Decided, hidden: float, aligned: bool) -> Optimum | None:
+def solve_once(decided: Decided, hidden: float, aligned: bool) -> Optimum | None:
+    """One solution, whose `error` is only the size of Newton's last step."""
     matrices, time = decided.matrices, decided.units.time
     part = regular_part(matrices, decided.chains)
     part = part.aligned() if aligned and part.B.size else part

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from singlq.core.control.lyapunov import Lyapunov, balancing, real_schur
+from singlq.core.linalg.compensated import split_product, two_sum
 from singlq.core.linalg.matrices import EPS, Array
 
 # Far from a slow pole, each of Newton's steps only halves the error.
@@ -117,7 +118,20 @@ def _from_schur_form(A: Array, B: Array, Q: Array) -> Array | None:
 
 def _residual(A: Array, B: Array, Q: Array, P: Array) -> Array:
     product, gain = P @ A, B.T @ P
-    return np.asarray(product + product.T + Q - gain.T @ gain, dtype=float)
+    return np.asarray(product + product.T + Q - gain.T @ gain)
+
+
+def _accurate_residual(A: Array, B: Array, Q: Array, P: Array) -> Array:
+    """The terms cancel, so each further digit of them is a further digit of P."""
+    (product, product_rest), (gain, gain_rest) = split_product(P, A), split_product(B.T, P)
+    gain, gain_rest = two_sum(gain, gain_rest)
+    square, square_rest = split_product(gain.T, gain)
+    half = product_rest - gain.T @ gain_rest
+    total, rest = Q, half + half.T - square_rest
+    for term in product, product.T, -square:
+        total, error = two_sum(total, term)
+        rest = rest + error
+    return np.asarray(total + rest)
 
 
 def _newton(A: Array, B: Array, Q: Array, P: Array) -> Solution | None:
@@ -126,8 +140,7 @@ def _newton(A: Array, B: Array, Q: Array, P: Array) -> Solution | None:
         closed = A - B @ (B.T @ P)
         if not (np.isfinite(closed).all() and (loop := Lyapunov(closed)).is_stable):
             break
-        # The terms cancel, so any further digits that the platform has are digits of P.
-        step = loop.cost(_residual(A, B, Q, P.astype(np.longdouble)))
+        step = loop.cost(_accurate_residual(A, B, Q, P))
         if not np.abs(step).max() < 1e100:
             break
         # The gain may rest on entries of P that are far below the others.
