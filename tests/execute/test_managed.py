@@ -83,6 +83,7 @@ def test_adapting_does_not_cancel_a_queued_job_of_several_workers(tmp_path, monk
     queue = tmp_path / "queue"  # in which every job waits for ever
     monkeypatch.setattr(job, "submit_command", f"sh -c 'echo submitted >> {queue}; echo 1'")
     monkeypatch.setattr(job, "cancel_command", f"sh -c 'echo cancelled >> {queue}'")
+    monkeypatch.setattr(batch_jobs, "ended_jobs", lambda *_: {})
     options = {"cores": 4, "memory": "1GB", "scheduler_options": {"host": "127.0.0.1"}}
     with dask.config.set({"distributed.adaptive.interval": "20ms"}), ExitStack() as stack:
         start(stack, **{"class": "slurm"}, adapt={"minimum": 1, "maximum": 8}, options=options)
@@ -91,17 +92,18 @@ def test_adapting_does_not_cancel_a_queued_job_of_several_workers(tmp_path, monk
         assert queue.read_text() == "submitted\n"
 
 
-def test_a_refused_job_is_an_error_at_first_and_later_is_tried_again(tmp_path, monkeypatch, capsys):
+def test_a_refused_job_is_an_error_at_first_and_later_is_tried_again(tmp_path, monkeypatch, caplog):
     job, quota = managed.cluster_class("slurm").job_cls, tmp_path / "quota"
     submit = f"sh -c 'mkdir {quota} 2>&- && echo 1 || ! echo over the quota >&2'"
     monkeypatch.setattr(job, "submit_command", submit)
     monkeypatch.setattr(job, "cancel_command", "true")
     monkeypatch.setattr(batch_jobs, "RESUBMIT_SECONDS", 0)
+    monkeypatch.setattr(batch_jobs, "ended_jobs", lambda *_: {})
     options = JOB | {"scheduler_options": {"host": "127.0.0.1"}}
     section = {"class": "slurm", "workers": 2, "options": options}
     with ExitStack() as stack:
         cluster = start(stack, **section)
-        wait_until(lambda: "will try again: over the quota" in capsys.readouterr().err, "a warning")
+        wait_until(lambda: "will try again: over the quota" in caplog.text, "a warning")
         quota.rmdir()
         wait_until(lambda: all(each.job_id for each in cluster.workers.values()), "the second job")
     with (

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import re
-import sys
 import threading
 import time
 from contextlib import AbstractContextManager, suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import dask
 from dask.utils import parse_timedelta
@@ -16,6 +17,7 @@ from distributed import Adaptive, Status
 from distributed.deploy.utils import nprocesses_nthreads
 
 from singlq.errors import SinglqError
+from singlq.execute.clusters.queues import end_of_log, ended_jobs
 from singlq.study.secrets import redact
 
 # A worker's clock starts after its job's, and it needs time to hand its results over.
@@ -23,6 +25,14 @@ SPARE_SHARE = 0.15
 SPARE_SECONDS = (20.0, 300.0)
 LOOK_SECONDS = 0.5
 RESUBMIT_SECONDS = 30.0
+# Between two questions to the batch system: short at first, and longer while jobs only wait.
+ASK_SECONDS = (1.0, 60.0)
+# The run ends when it has no worker, and this many jobs more than it wants have brought none.
+SPARE_JOBS = 2
+
+log = logging.getLogger("singlq")
+# For each cluster whose jobs keep ending before a worker connects, the message that says so.
+_hopeless: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 _DAY, _HOUR, _MINUTE = 86_400, 3_600, 60
 _PBS_UNITS = ((1,), (_MINUTE, 1), (_HOUR, _MINUTE, 1), (_DAY, _HOUR, _MINUTE, 1))
@@ -103,8 +113,14 @@ def _job_of(worker: Any) -> str:
     return str(worker.name).rpartition("-")[0]
 
 
+def check_jobs(cluster: object) -> None:
+    """Raise if a cluster's jobs will bring no worker. A client may have None for its cluster."""
+    if cluster is not None and (message := _hopeless.get(cluster)):
+        raise SinglqError(message)
+
+
 class JobKeeper(AbstractContextManager["JobKeeper"]):
-    """Replaces each job whose workers have gone, and submits again each that was refused.
+    """Replaces each job whose workers have gone or never came, and submits again a refused one.
 
     Dask goes on counting such a job as running. Only under `adapt`, and only for jobs of one
     process, does it submit another.
@@ -116,6 +132,9 @@ class JobKeeper(AbstractContextManager["JobKeeper"]):
         self._grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
         self._given_up_at: dict[str, float] = {}
         self._next_resubmission = 0.0
+        self._ask_seconds = ASK_SECONDS[0]
+        self._next_question = time.monotonic() + self._ask_seconds
+        self._failed_starts = 0  # since a job last brought a worker
         self._complaints: set[str] = set()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._keep, daemon=True)
@@ -145,12 +164,45 @@ class JobKeeper(AbstractContextManager["JobKeeper"]):
     def _keep(self) -> None:
         while not self._done.wait(LOOK_SECONDS):
             try:
+                self._find_failed_starts()
+                if self._cluster in _hopeless:
+                    return
                 self._cluster.sync(self._replace_ended)
                 self._cluster.sync(self._resubmit)
             except Exception as error:
                 if (cause := _cause(error)) not in self._complaints:
                     self._complaints.add(cause)
-                    print(f"warning: cannot submit a job; will try again: {cause}", file=sys.stderr)
+                    log.warning("cannot submit a job; will try again: %s", cause)
+
+    def _find_failed_starts(self) -> None:
+        """To Dask, a job that has ended without a worker looks like one that is still queued."""
+        cluster, now = self._cluster, time.monotonic()
+        awaited = {
+            job.job_id: (name, job)
+            for name, job in list(cluster.workers.items())
+            if job.job_id and name not in self._given_up_at
+        }
+        if not awaited or now < self._next_question:
+            return
+        self._ask_seconds = min(1.5 * self._ask_seconds, ASK_SECONDS[1])
+        self._next_question = now + self._ask_seconds
+        system, wanted = cluster.job_cls.config_name, len(cluster.worker_spec)
+        for job_id, state in ended_jobs(system, list(awaited)).items():
+            name, job = awaited[job_id]
+            self._given_up_at[name] = now
+            self._failed_starts += 1
+            if self._failed_starts >= wanted + SPARE_JOBS and not cluster.observed:
+                _hopeless[cluster] = (
+                    f"{self._failed_starts} jobs in a row ended before a worker connected. The "
+                    f"last was job {job_id} ({state}). "
+                    + end_of_log(system, job_id, job.log_directory)
+                )
+                return
+            if self._failed_starts == 1:
+                log.warning(
+                    "job %s ended (%s) before a worker connected, and is replaced. %s",
+                    *(job_id, state, end_of_log(system, job_id, job.log_directory)),
+                )
 
     async def _submit_first(self) -> None:
         """Raise if no job is accepted. If some are, the others may only be over a quota."""
@@ -171,6 +223,8 @@ class JobKeeper(AbstractContextManager["JobKeeper"]):
         for name in cluster.observed:
             # A job of several processes numbers its workers.
             job = name if name in cluster.worker_spec else str(name).rpartition("-")[0]
+            if job not in self._given_up_at:
+                self._failed_starts = 0
             self._given_up_at[job] = now + self._grace
         self._given_up_at = {
             job: moment for job, moment in self._given_up_at.items() if job in cluster.worker_spec
