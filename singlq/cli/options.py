@@ -10,8 +10,9 @@ import typer
 
 from singlq.core.problem import Problem
 from singlq.errors import InputError
-from singlq.io.load import Reading, read_problem
+from singlq.io.load import read_problem
 from singlq.io.names import Cost
+from singlq.io.reading import Reading
 
 ProblemFile = Annotated[
     Path,

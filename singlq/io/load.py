@@ -1,38 +1,21 @@
-"""From a file or folder to a problem, with an account of how it was read."""
+"""From a file or folder to a problem."""
 
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from scipy import sparse
-
-from singlq.core.linalg.matrices import dense, describe_shape, finite_floats, real_entries
-from singlq.core.linalg.realisation import MAX_CONDITION, realise, without_descriptor
 from singlq.core.problem import Problem
-from singlq.errors import InputError, UnreliableWarning
+from singlq.errors import InputError
 from singlq.io import documents, excel, folder, matlab, npz, octave
-from singlq.io.names import COST_ROLES, Cost, Names, listing, option
+from singlq.io.names import Cost, Names
+from singlq.io.reading import Reading, reading_of_call, reading_of_roles
 from singlq.io.roles import Roles
 from singlq.io.text import read_text
-from singlq.io.unused import doubts_about_unused, left_out
 from singlq.io.variables import Variable, as_input_error, flatten
-
-
-def _read_script(path: Path) -> list[Variable]:
-    from singlq.io.script import statements  # the parser's import would slow every worker's start
-
-    return statements.read_variables(path)
-
 
 _WORKSPACES = {
     ".mat": matlab.read_variables,
-    ".m": _read_script,
     ".npz": npz.read_variables,
 }
 _TYPED = {
@@ -42,21 +25,6 @@ _TYPED = {
     ".yaml": documents.read_variables,
     ".yml": documents.read_variables,
 }
-_MAX_DENSE_DIAGONAL = 2000
-_MOST_LISTED = 20
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A problem, with the lines that say how it was read and the doubts about that."""
-
-    problem: Problem
-    account: tuple[str, ...]
-    doubts: tuple[Warning, ...]
-
-    def warn(self) -> None:
-        for doubt in self.doubts:
-            warnings.warn(doubt, stacklevel=3)
 
 
 def load(
@@ -70,6 +38,9 @@ def load(
     It must hold A and B, with Q, N, R or with C, D; or num and den. Where it has both costs,
     `cost` chooses: "weights" for Q, N, R, or "output" for ½‖Cx + Du‖². `names` says which name
     plays which role, as {"N": "S", "E": None} does; None means that none does.
+
+    In a MATLAB script that calls lqr, lqi, lqry, care or icare, the problem is the arguments of
+    the last such call, or of the one on `line`, unless `cost` or `names` is given.
 
     Whatever was left out or guessed, and could change the problem, gets a warning.
 
@@ -87,35 +58,45 @@ def read_problem(
     path: Path, cost: Cost | None = None, names: Names | None = None, line: int | None = None
 ) -> Reading:
     """`load`, with its account and with its doubts not yet raised as warnings."""
+    names = {} if names is None else names
     try:
+        if not path.exists():
+            raise InputError("no such file or folder")
+        if path.suffix.lower() == ".m" and not path.is_dir():
+            return _read_script(path, cost, names, line)
         if line is not None:
-            raise InputError(f"no call of lqr is read from line {line}")
-        roles = Roles(*_read(path))
-        roles.assign(cost, {} if names is None else names)
-        try:
-            problem, condition = _assemble(roles)
-        except InputError as error:
-            raise _explained(error, roles) from None
+            raise InputError("line chooses a call of lqr in a .m script, and this is no script")
+        return reading_of_roles(path, Roles(*_read(path), cost, names), [])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    found = roles.doubts + doubts_about_unused(roles)
-    doubts = [UserWarning(f"{path}: {doubt}") for doubt in found[:_MOST_LISTED]]
-    if condition > MAX_CONDITION:
-        doubts.append(
-            UnreliableWarning(
-                f"{path}: E has the condition number {condition:.1e}, so E⁻¹A and E⁻¹B may have "
-                f"lost {np.log10(condition):.0f} of their 16 digits. The rank decisions do not "
-                "allow for that, and the structure may be wrong even where it is called reliable"
-            )
-        )
-    return Reading(problem, _account(path, problem, roles), tuple(doubts))
+
+
+def _read_script(path: Path, cost: Cost | None, names: Names, line: int | None) -> Reading:
+    from singlq.io.script import choice, interpreter  # the parser would slow every worker's start
+
+    by_names = cost is not None or names != {}
+    if by_names and line is not None:
+        raise InputError("the call on a line settles the names and the cost: give line alone")
+    with as_input_error(".m"):
+        script = interpreter.read_script(path)
+    if by_names or (call := choice.chosen_call(script, line)) is None:
+        return reading_of_roles(path, Roles(script.variables(), True, cost, names), [])
+    if not (reason := choice.why_not(call, script, line)):
+        return reading_of_call(path, call, choice.doubt_about_others(call, script, line))
+    if line is not None:
+        raise InputError(reason)
+    doubt = f"{reason}. The variables at the end of the file are read instead, by their names"
+    try:
+        return reading_of_roles(path, Roles(script.variables(), True, cost, names), [doubt])
+    except InputError as error:
+        # Advice on names would lead away from a regulator's call, or to its discrete matrices.
+        more = f". Apart from that call, {error}" if call.kind == "estimator" else ""
+        raise InputError(reason + more) from None
 
 
 def _read(path: Path) -> tuple[list[Variable], bool]:
     """The variables, and whether they are a workspace."""
     suffix = path.suffix.lower()
-    if not path.exists():
-        raise InputError("no such file or folder")
     with as_input_error(suffix):
         if path.is_dir():
             return folder.read_variables(path), False
@@ -130,74 +111,5 @@ def _read(path: Path) -> tuple[list[Variable], bool]:
     if suffix in (".xls", ".xlsb", ".ods"):
         raise InputError(f"{suffix} workbooks are not read; save it as .xlsx")
     raise InputError(
-        f"unknown format; give a folder, or a file in {', '.join(_WORKSPACES | _TYPED)}"
-    )
-
-
-def _assemble(roles: Roles) -> tuple[Problem, float]:
-    """The problem, and the condition number of an E that was divided out."""
-    matrices = dict(roles.values)
-    if "den" in matrices:
-        num = real_entries("num", matrices["num"])
-        if not roles.fits("num", num.shape):
-            raise InputError("num must be a vector; for several outputs, give A, B, C and D")
-        roles.notes.append("The states are those of the controllable canonical form.")
-        return Problem.from_output(*realise(dense(num).ravel(), matrices["den"])), 1.0
-    E = matrices.pop("E", None)
-    for role in [role for role in "QR" if role in matrices]:
-        entries = real_entries(role, matrices[role])
-        size = max(entries.shape, default=1)
-        if size > 1 and entries.shape != (size, size) and roles.fits(role, entries.shape):
-            matrices[role] = _diagonal(role, dense(entries).ravel())
-            roles.notes.append(f"{role} was given as its diagonal.")
-    problem = (Problem.from_output if roles.cost == "output" else Problem)(**matrices)
-    if E is None:
-        return problem, 1.0
-    A, B, condition = without_descriptor(E, problem.unrounded["A"], problem.unrounded["B"])
-    roles.notes.append("E is divided out: the problem has E⁻¹A and E⁻¹B.")
-    with warnings.catch_warnings(action="ignore"):  # it has warned of an asymmetric weight
-        return problem.replace(A=A, B=B), condition
-
-
-def _explained(error: InputError, roles: Roles) -> InputError:
-    """The problem's complaint about a matrix, with what the file did to it."""
-    sentences = [str(error)]
-    role = str(error).split()[0]
-    if role in roles.assigned and roles.assigned[role].name != role:
-        sentences.append(f"{role} is the file's {roles.assigned[role].name}")
-    if role in roles.assigned.keys() - roles.named.keys() and role in "NRDE":
-        sentences.append(f"If it is something else, give {option(**{role: None})}")
-    return InputError(". ".join([*sentences, *(note.rstrip(".") for note in roles.notes[:5])]))
-
-
-def _diagonal(role: str, entries: Any) -> Any:
-    if len(entries) <= _MAX_DENSE_DIAGONAL:
-        return np.diag(entries)
-    return sparse.diags_array(finite_floats(role, entries))
-
-
-def _account(path: Path, problem: Problem, roles: Roles) -> tuple[str, ...]:
-    read = []
-    for role, variable in roles.assigned.items():
-        if role in ("num", "den"):
-            shape = f"length {np.size(roles.values[role])}"
-        else:
-            shape = describe_shape(({"E": problem.A} | problem.matrices)[role].shape)
-        source = "" if variable.name == role else f" from {variable.name}"
-        read.append(f"{role}{source} ({shape})")
-    zero = [x for x in COST_ROLES[roles.cost] if "A" in roles.assigned and x not in roles.assigned]
-    cost = "Q, N, R" if problem.C is None else "½‖Cx + Du‖²"
-    parts: dict[str, Sequence[object]] = {
-        "Read": read,
-        "Taken as zero": zero,
-        "Left out": left_out(roles),
-    }
-    return (
-        f"{path}: n = {problem.n}, m = {problem.m}, cost {cost}.",
-        *(
-            f"  {title}: {listing(things, _MOST_LISTED)}."
-            for title, things in parts.items()
-            if things
-        ),
-        *(f"  {note}" for note in roles.notes[:_MOST_LISTED]),
+        f"unknown format; give a folder, or a file in .m, {', '.join(_WORKSPACES | _TYPED)}"
     )

@@ -6,7 +6,7 @@ import struct
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from scipy import sparse
@@ -40,20 +40,15 @@ def read_variables(path: Path) -> list[Variable]:
 
 
 def _read_classic(path: Path) -> dict[str, Any]:
-    def load(names: list[str] | None) -> dict[str, Any]:
-        with warnings.catch_warnings(action="ignore"):  # about objects and repeated names
-            loaded = matlab.loadmat(path, variable_names=names)
-        return {name: _plain(value) for name, value in loaded.items() if name[:2] != "__"}
-
     def load_one(name: str, shape: Shape, kind: str) -> Any:
         check_entries("it", [max(shape)] if kind == "sparse" else shape)
-        return load([name])[name]
+        return _load(path, [name])[name]
 
     try:
         with warnings.catch_warnings(action="ignore"):
             listed = [entry for entry in matlab.whosmat(path) if entry[0][:2] != "__"]
     except TypeError:  # scipy cannot list a file that has an object in it
-        return load(None)
+        return _read_with_objects(path)
     variables = {
         name: Deferred(
             None if kind in ("char", "cell") and all(shape) else shape,
@@ -61,7 +56,23 @@ def _read_classic(path: Path) -> dict[str, Any]:
         )
         for name, shape, kind in listed
     }
-    return variables | load([name for name, _, kind in listed if kind in ("struct", "object")])
+    structs = [name for name, _, kind in listed if kind in ("struct", "object")]
+    return variables | _load(path, structs)
+
+
+def _read_with_objects(path: Path) -> dict[str, Any]:
+    """scipy gives every object the name None, so each is loaded on its own to keep them apart."""
+    with path.open("rb") as stream:
+        parts = matlab.varmats_from_mat(stream)
+    return {name: value for _, part in parts for name, value in _load(part).items()}
+
+
+def _load(source: Path | IO[bytes], names: list[str] | None = None) -> dict[str, Any]:
+    with warnings.catch_warnings(action="ignore"):  # about objects and repeated names
+        loaded = matlab.loadmat(source, variable_names=names)
+    if isinstance(nameless := loaded.get("None"), matlab.MatlabOpaque):
+        loaded[nameless["s0"].item().decode("latin1")] = loaded.pop("None")
+    return {name: _plain(value) for name, value in loaded.items() if name[:2] != "__"}
 
 
 def _check_whole(path: Path, start: bytes) -> None:

@@ -8,19 +8,20 @@ from typing import Any, get_args
 
 from singlq.core.linalg.matrices import real_entries
 from singlq.errors import InputError
+from singlq.io.advice import is_closed_loop, plant_that_fits
 from singlq.io.labels import ANY_LABELS, Labels, Table, trim
 from singlq.io.names import COST_ROLES, GENERALISED, ROLES, Cost, Names, listing, option, role_of
-from singlq.io.variables import OPAQUE, Shape, Variable
+from singlq.io.variables import ONLY_MATLAB, OPAQUE, Shape, Variable
 
 
 class Roles:
-    """Gives the roles out, one by one, since each matrix sets the shape of the next.
+    """Which variable has which role. They are assigned in turn: each sets the shape of the next.
 
     In a `workspace`, as opposed to a file that was typed for singlq, variables that have nothing
     to do with the problem are expected, and a name alone is weaker evidence.
     """
 
-    def __init__(self, variables: list[Variable], workspace: bool):
+    def __init__(self, variables: list[Variable], workspace: bool, cost: Cost | None, names: Names):
         self.variables, self.workspace = variables, workspace
         self.assigned: dict[str, Variable] = {}
         self.values: dict[str, Any] = {}
@@ -38,8 +39,9 @@ class Roles:
         for variable in variables:
             key = role_of(variable.leaf) or variable.leaf.upper()
             self._by_leaf.setdefault(key, []).append(variable)
+        self._assign(cost, names)
 
-    def assign(self, cost: Cost | None, names: Names) -> None:
+    def _assign(self, cost: Cost | None, names: Names) -> None:
         self._take_names(names)
         chosen = self._chosen_cost(cost)
         self.cost_is_chosen = chosen is not None
@@ -76,7 +78,12 @@ class Roles:
         return any(rows in (None, r) and columns in (None, c) for r, c in shapes)
 
     def _assign_state_space(self, chosen: Cost | None) -> None:
-        self._take("A", self._anchor)
+        self._take("A", A := self._anchor)
+        if A.section and "A" not in self.named and self._is_closed_loop(A):
+            self.doubts.append(
+                f"{A.name} is taken as A, but it seems to be a closed loop. Say which is the "
+                f"plant's A, as with {option(A=self._example('A'))}"
+            )
         generalised = sum(name in self._by_leaf for name in GENERALISED.values()) > 1
         B = self._find("B") or (self._alias("B") if generalised else None)
         B = self._needed("B", B or self._find_elsewhere("B"))
@@ -147,8 +154,8 @@ class Roles:
         if not plants and self._free("den") and (self._free("num") or self.named.get("num")):
             role, candidates = "den", self._free("den")
         if not candidates:
-            if any(x.stored is OPAQUE for x in self.variables):
-                OPAQUE.read()
+            if objects := [x.name for x in self.variables if x.stored is OPAQUE]:
+                raise InputError(self._beside_objects(objects))
             self._needed("A", None)
 
         def rank(x: Variable) -> tuple[bool, int, bool, bool]:
@@ -156,6 +163,13 @@ class Roles:
 
         best = min(map(rank, candidates))
         return self._one(role, [x for x in candidates if rank(x) == best])
+
+    def _beside_objects(self, objects: list[str]) -> str:
+        text = f"{listing(objects)} cannot be read: {ONLY_MATLAB.replace('sys', objects[0])}"
+        if plain := [x for x in self.variables if x.shape and not (x.is_scalar or x.is_empty)]:
+            text += f". The plain matrices that can be read are {listing(plain)}. If A is one of "
+            text += f"them, say which, as with {option(A=self._example('A'))}"
+        return text
 
     def _free(self, key: str) -> list[Variable]:
         named = self.named.values()
@@ -225,7 +239,7 @@ class Roles:
         if len(found) > 1:
             raise InputError(
                 f"both {found[0].name} and {found[1].name} could be {role}. Choose one, as with "
-                + option(**{role: found[0].name})
+                + option(**{role: min(found[:5], key=self._is_closed_loop).name})
             )
         return found[0]
 
@@ -240,10 +254,18 @@ class Roles:
             text += f". {variable.name} is left out, since {reason}"
         if role is None:
             return text
+        return f"{text}. Say which is {role}, as with {option(**{role: self._example(role)})}"
+
+    def _example(self, role: str) -> str:
+        """The variable that a message suggests for a role."""
         free = [x for x in self.variables if x not in self.assigned.values()]
         fitting = [x for x in free if self.fits(role, x.shape) and not x.is_scalar]
-        example = min(fitting, key=lambda x: x.leaf[:1].upper() != role).name if fitting else "NAME"
-        return f"{text}. Say which is {role}, as with {option(**{role: example})}"
+        fitting.sort(key=lambda x: x.leaf[:1].upper() != role)
+        fit = (x for x in fitting[:5] if role != "A" or not self._is_closed_loop(x))
+        return next((x.name for x in fit), "NAME")
+
+    def _is_closed_loop(self, variable: Variable) -> bool:
+        return is_closed_loop(variable, self.variables)
 
     def _evident_cost(self, found: dict[str, Variable | None]) -> Cost:
         Q, N, R, C, D = (found[role] for role in "QNRCD")
@@ -251,6 +273,8 @@ class Roles:
         # Model-reduction benchmarks keep an n × n Gramian factor named R, which is no weight.
         if R and weights == [R] and R.shape == self._anchor.shape and not self.fits("R", R.shape):
             weights = []
+        if C and Q and (advice := plant_that_fits(Q, self._anchor, self.variables)):
+            raise InputError(advice)
         if C and weights:
             raise InputError(
                 f"it has both {C.name} and {', '.join(x.name for x in weights)}, so the cost is "

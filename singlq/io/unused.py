@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from singlq.io.advice import is_closed_loop
 from singlq.io.names import COST_ROLES, listing, option, role_of
 from singlq.io.roles import Roles
 from singlq.io.variables import Variable
@@ -31,14 +32,18 @@ def doubts_about_unused(roles: Roles) -> list[str]:
         role, reason = str(role_of(variable.leaf)), roles.passed_over.get(variable)
         if "den" in roles.assigned and role in "QNR" and variable.leaf.isupper():
             reason = "the cost of a transfer function is its output"
-        # That a matrix is computed from r or c is no surprise; from R or C, it may be.
+        # A lower-case r or c that a matrix is computed from is a parameter, and needs no warning.
         is_plain = variable in parameters and (variable.leaf.islower() or role in roles.assigned)
         if reason and not is_plain and variable.number != 0:
             mentioned.add(variable)
             doubts.append(_passing_over(variable, role, reason, roles))
     suspects = [x for x in suspects if x not in roles.passed_over]
     for role in _open_roles(roles):
-        if rivals := [x for x in suspects if x not in parameters and _could_be(role, x, roles)]:
+        rivals = [x for x in suspects if x not in parameters and _could_be(role, x, roles)]
+        if role in ("A", "E"):
+            loops = {x for x in rivals[:20] if is_closed_loop(x, roles.variables)}
+            rivals = [x for x in rivals if x not in loops]
+        if rivals:
             mentioned.update(rivals)
             doubts.append(_rivalry(role, rivals, roles))
     for variable in suspects if "Ts" not in roles.named else ():

@@ -33,10 +33,11 @@ def unreadable(reason: str, shape: Shape | None = None) -> Deferred:
     return Deferred(shape, refuse)
 
 
-OPAQUE = unreadable(
+ONLY_MATLAB = (
     "it holds a MATLAB object such as ss, which only MATLAB can read. Export its matrices with "
     "[A, B, C, D] = ssdata(sys); save('plant.mat', 'A', 'B', 'C', 'D')"
 )
+OPAQUE = unreadable(ONLY_MATLAB)
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,6 +58,33 @@ def script(rng):
     return f"{PREAMBLE}X = {square(rng, rng.randrange(3))}; {change}\n"
 
 
+DESIGN = PREAMBLE + "A = M; B = v'; Q = eye(2); R = 2; i = 2; G = ss(A, B, v, 0);\n"
+STEPS = [
+    *["Q = 2*Q;", "R = R + 1;", "A = A';", "B = A*B;", "Q = diag(v/norm(v));", "R = i;"],
+    *["Q(end, end) = R;", "A(1, 2:end) = b;", "B(end) = fix(-7/a);", "R = deg2rad(20)^-2;"],
+    *["w = []; w(2) = 3; Q = diag(w);", "clear Q; Q(2, 2) = R;", "w = 1; w(end + 1) = R; B = w';"],
+    *["[n, m] = size(B); R = n + 2*m;", "R = max(v) - min(a, b);", "A = max(A, v) + min(M);"],
+    *["A = [cosd(90) sind(30); round(-2.5) floor(b/a)];", "Q = kron(v, transpose(v))*numel(M);"],
+    *["R = norm(M) + ceil(atan(a)) + acos(.5) + rad2deg(asin(.1));", "Q = Q + rand;"],
+    *["G = ss(2*A, B, v, 1);", "[A, B, C, D] = ssdata(G); R = R + D;", "G.A = M;", "A = G.A^2;"],
+    *["s = struct('r', 4); s.q = 5; R = s.r*s.q;", "eval('R = 9;');", "load saved.mat"],
+]
+CALLS = ["K = lqr(A, B, Q, R);", "[K, S, E] = lqr(A, B, 3*Q, R/2, B);", "K = -lqr(G, Q, R);"]
+BLOCKS = ["if a > 1", "if a < 1", "for i = 1:3", "try"]
+
+
+def design(rng, depth=2):
+    """Lines that change the matrices and call lqr, some of them in blocks."""
+    lines = []
+    for kind in rng.choices(["step", "call", "block"], [5, 2, bool(depth)], k=rng.randint(2, 6)):
+        if kind != "block":
+            lines.append(rng.choice(STEPS if kind == "step" else CALLS))
+            continue
+        lines += [block := rng.choice(BLOCKS), *design(rng, depth - 1)]
+        lines += ["else", *design(rng, depth - 1), "end"] if block[:2] == "if" else ["end"]
+    return lines
+
+
 def damaged(rng, text):
     for _ in range(rng.randint(1, 3)):
         place = rng.randrange(len(text) + 1)

@@ -39,6 +39,10 @@ LISTS = '{"A": [[0, 1.5], [-2, 3e-1]], "B": [0, 1], "C": [[4, 0.5], [1, -2]]}'
 # Each sample, and an independent reader of its C.
 SAMPLES = {
     "p.m": ("k = 2; A = [0 1; -k -k^2/3]; % A\nB = [0 1]'; C = diag([4 1])*ones(2);", None),
+    "call.m": (
+        "G = ss([0 1; -2 0], [0 1]', [1 0], 0); Q(3, 3)=4\nif a K = lqi(G, Q(:, 1:end), 2); end",
+        None,
+    ),
     "matlab.yaml": (
         "k: 2\nplant:\n  A: [0 1; -k 0]\n  B: '[0; 1]'\n  E: [2 1; 1 3]\nQ: [1, 0]",
         None,

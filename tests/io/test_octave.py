@@ -11,7 +11,7 @@ import scipy.io
 from singlq import InputError, load
 from singlq.core.linalg.matrices import dense
 from singlq.io import matlab
-from singlq.io.script import statements
+from singlq.io.script.interpreter import read_script
 from tests.io import scripts
 from tests.io.files import PLANT, assert_has, quietly, text
 
@@ -44,7 +44,7 @@ def compare(folder, sources):
     for index, source in enumerate(sources):
         theirs = found.get(f"s{index}")
         try:
-            variables = statements.read_variables(folder / f"s{index}.m")
+            variables = read_script(folder / f"s{index}.m").variables()
             ours = next((variable.value for variable in variables if variable.name == "X"), None)
         except InputError:
             ours = None
@@ -72,6 +72,41 @@ def test_damaged_scripts(tmp_path):
     rng = random.Random(1)
     sources = [scripts.damaged(rng, scripts.script(rng)) for _ in range(1000)]
     assert compare(tmp_path, sources).count((True, True)) > 50
+
+
+def test_the_arguments_at_a_call(tmp_path):
+    """Whenever Octave reaches a call that singlq has read, the arguments are the same."""
+    rng, count = random.Random(2), 150
+    for index in range(count):
+        text(tmp_path, f"s{index}.m", scripts.DESIGN + "\n".join(scripts.design(rng)))
+    octave(
+        tmp_path,
+        f"""1; function one(file), source(file); end
+        function G = ss(A, B, C, D), G = struct('A', A, 'B', B, 'C', C, 'D', D); end
+        function [A, B, C, D] = ssdata(G), [A, B, C, D] = deal(G.A, G.B, G.C, G.D); end
+        function [K, S, E] = lqr(varargin)
+            global seen index; [K, S, E] = deal(0); given = varargin;
+            if isstruct(given{{1}}), given = [{{given{{1}}.A, given{{1}}.B}}, given(2:end)]; end
+            callers = dbstack(); seen(end + 1, :) = {{index, callers(2).line, given}};
+        end
+        global seen index; seen = cell(0, 3); Q = [7 0; 0 8]; save saved.mat Q
+        for index = 0:{count - 1}, one(sprintf('s%d.m', index)); end
+        save -v7 seen.mat seen""",
+    )
+    ours = {
+        (index, call.line): call.matrices
+        for index in range(count)
+        for call in read_script(tmp_path / f"s{index}.m").calls
+    }
+    was_read = {}
+    for index, line, given in scipy.io.loadmat(tmp_path / "seen.mat")["seen"]:
+        place = index.item(), line.item()
+        was_read[place] = bool(ours[place])
+        if ours[place]:
+            for found, theirs in zip(ours[place].values(), given[0], strict=True):
+                np.testing.assert_allclose(found, theirs, 1e-13, err_msg=str(place), strict=True)
+    # The rest depend on a block, on rand, or on what eval or load may have changed.
+    assert 100 < sum(was_read.values()) < len(was_read)
 
 
 def test_what_octave_saves(tmp_path):

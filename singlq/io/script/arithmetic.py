@@ -1,4 +1,4 @@
-"""MATLAB's operators and functions on real matrices, within a budget of memory and time."""
+"""MATLAB's operators on real matrices, within a budget of memory and time."""
 
 from __future__ import annotations
 
@@ -22,19 +22,6 @@ _ENTRYWISE: dict[str, Callable[[Array, Array], Array]] = {
     ".\\": lambda left, right: right / left,
     ".^": np.power,
 }
-_OF_EACH_ENTRY = ("abs", "cos", "exp", "log", "sin", "sqrt", "tan")
-FUNCTIONS = (
-    "blkdiag",
-    "diag",
-    "eye",
-    "inv",
-    "length",
-    "ones",
-    "pi",
-    "size",
-    "zeros",
-    *_OF_EACH_ENTRY,
-)
 
 
 def scalar(value: float) -> Array:
@@ -81,7 +68,7 @@ class Arithmetic:
             return _ENTRYWISE[operator](left, right)
         if operator == "^":
             power = whole_number(right)
-            base = self.call("inv", [left]) if power < 0 else left
+            base = self.inverse(left) if power < 0 else left
             self._spend_on_product(len(left), 2 * power.bit_length() * len(left), len(left))
             return np.linalg.matrix_power(base, abs(power))
         if operator == "*":
@@ -103,38 +90,9 @@ class Arithmetic:
         self.spend(count)
         return float(first) + float(step) * np.arange(count, dtype=float)[None]
 
-    def call(self, name: str, arguments: list[Array]) -> Array:
-        match name, arguments:
-            case "pi", []:
-                return scalar(math.pi)
-            case (("zeros" | "ones" | "eye"), ([_] | [_, _])):
-                sizes = [max(size, 0) for size in whole_numbers(self.join(arguments, 1))]
-                rows, columns = sizes * 2 if len(sizes) == len(arguments) == 1 else sizes
-                self.spend(rows, columns)
-                if name == "eye":
-                    return np.eye(rows, columns)
-                return np.full((rows, columns), float(name == "ones"))
-            case "diag", ([matrix] | [matrix, _]) if matrix.size:
-                offset = whole_number(arguments[1]) if arguments[1:] else 0
-                if 1 not in matrix.shape:
-                    return np.diag(matrix, offset)[:, None]
-                self.spend(*[matrix.size + abs(offset)] * 2)
-                return np.diag(matrix.ravel(), offset)
-            case "blkdiag", [_, *_]:
-                self.spend(*map(sum, zip(*(part.shape for part in arguments), strict=True)))
-                return np.asarray(scipy.linalg.block_diag(*arguments))
-            case "inv", [matrix]:
-                return self._solve(matrix, self.call("eye", [scalar(len(matrix))]))
-            case "size", [matrix]:
-                return np.array([matrix.shape], dtype=float)
-            case "size", [matrix, axis] if whole_number(axis) in (1, 2):
-                return scalar(matrix.shape[whole_number(axis) - 1])
-            case "length", [matrix]:
-                return scalar(max(matrix.shape) if matrix.size else 0)
-            case _, [matrix] if name in _OF_EACH_ENTRY:
-                self.spend(*matrix.shape)
-                return np.asarray(getattr(np, name)(matrix))
-        raise InputError(f"{name} is not an earlier variable, or a call that singlq can work out")
+    def inverse(self, matrix: Array) -> Array:
+        self.spend(len(matrix), len(matrix))
+        return self._solve(matrix, np.eye(len(matrix)))
 
     def _spend_on_product(self, rows: int, inner: int, columns: int) -> None:
         self.spend(rows, columns, 1 + inner // _PRODUCTS_AN_ENTRY)

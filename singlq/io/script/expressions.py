@@ -14,10 +14,13 @@ from lark.exceptions import VisitError
 from singlq.core.linalg.matrices import Array, dense, finite_floats, real_entries
 from singlq.errors import InputError
 from singlq.io.script.arithmetic import Arithmetic, scalar, whole_number, whole_numbers
+from singlq.io.script.functions import call_function
+from singlq.io.script.tokens import OPENERS, arguments_at
 from singlq.io.text import parse_number
 from singlq.io.variables import Variable
 
 _GRAMMAR = """
+indexed: NAME _OPEN arguments _CLOSE
 arguments: (argument (_COMMA argument)*)?
 ?argument: range | _COLON -> everything
 ?range: sum (_COLON sum (_COLON sum)?)?
@@ -40,7 +43,7 @@ Index = Array | None  # None is the colon of A(:, 1)
 
 @cache
 def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", start=["range", "arguments"])
+    return Lark(_GRAMMAR, parser="lalr", start=["range", "indexed"])
 
 
 class Evaluator(Transformer[Token, Any]):
@@ -51,10 +54,10 @@ class Evaluator(Transformer[Token, Any]):
         self._find, self._arithmetic = find, arithmetic
         self.used: list[Variable] = []
 
-    def evaluate(self, tokens: Sequence[Token], start: str = "range") -> Any:
+    def evaluate(self, tokens: list[Token], start: str = "range") -> Any:
         parser = _parser().parse_interactive(start=start)
         try:
-            for token in tokens:
+            for token in self._without_ends(tokens) if "end" in tokens else tokens:
                 parser.feed_token(token)
             with np.errstate(all="raise", under="ignore"):
                 return self.transform(parser.feed_eof())
@@ -70,11 +73,49 @@ class Evaluator(Transformer[Token, Any]):
                 raise InputError("the sizes do not fit together") from None
             raise
 
-    def assign(self, name: str, indices: list[Index], part: Array) -> Array:
-        """The variable `name` after name(indices) = part."""
-        whole = self.variable([name])
-        self._arithmetic.spend(*whole.shape)
-        whole, where = whole.copy(), self._positions(whole, indices)
+    def _without_ends(self, tokens: list[Token]) -> list[Token]:
+        """The tokens with a number in the place of each `end` of an index."""
+        result = []
+        last: list[list[int]] = [[]]  # for each open bracket, `end` in this and later arguments
+        is_index = [False]
+        for place, token in enumerate(tokens):
+            if token in OPENERS:
+                name = tokens[place - 1]
+                is_index.append(token == "(" and name.type == "NAME" and bool(self._find(name)))
+                if is_index[-1]:
+                    shape = self.variable([name]).shape
+                    is_linear = len(arguments_at(tokens, place)[0]) == 1
+                    last.append([math.prod(shape)] if is_linear else list(shape))
+            elif token in OPENERS.values() and is_index.pop():
+                last.pop()
+            elif token == "," and is_index[-1]:
+                del last[-1][:1]
+            result.append(
+                Token("NUMBER", str(last[-1][0])) if token == "end" and last[-1] else token
+            )
+        return result
+
+    def assign(self, target: list[Token], part: Array) -> Array:
+        """The variable after name(indices) = part. It grows to hold the indices."""
+        name, indices = self.evaluate(target, "indexed")
+        whole = self.variable([name]) if self._find(name) else np.empty((0, 0))
+        size = list(whole.shape)
+        if len(indices) == 2:
+            axes = [0, 1]
+        elif len(indices) == 1 and min(size) <= 1:
+            axes = [0 if size[1] == 1 and size[0] > 1 else 1]
+            size[1 - axes[0]] = 1
+        else:
+            axes = []
+        for axis, index in zip(axes, indices, strict=False):
+            if index is not None:
+                self._arithmetic.spend(10 * index.size)
+                size[axis] = max([size[axis], *whole_numbers(index)])
+        self._arithmetic.spend(*size)
+        old, whole = whole, np.zeros(size)
+        if old.size:
+            whole[: len(old), : old.shape[1]] = old
+        where = self._positions(whole, indices)
         shape = np.broadcast_shapes(*(axis.shape for axis in where))
         if part.size != 1 and part.squeeze().shape != tuple(size for size in shape if size != 1):
             raise InputError("the sizes do not fit together")
@@ -95,7 +136,7 @@ class Evaluator(Transformer[Token, Any]):
             self._arithmetic.spend(10 * (size if index is None else index.size))
             places = range(1, size + 1) if index is None else whole_numbers(index)
             if not places or min(places) < 1 or max(places) > size:
-                raise InputError("an index is outside the matrix; make it at its full size first")
+                raise InputError("an index is outside the matrix")
             axes.append(np.array(places) - 1)
         self._arithmetic.spend(*map(len, axes))
         return tuple(np.ix_(*axes))
@@ -109,7 +150,7 @@ class Evaluator(Transformer[Token, Any]):
     def variable(self, children: Sequence[str]) -> Array:
         name = str(children[0])
         if (variable := self._find(name)) is None:
-            return self._arithmetic.call(name, [])
+            return call_function(name, [], self._arithmetic)
         self.used.append(variable)
         try:
             value = variable.value
@@ -128,10 +169,12 @@ class Evaluator(Transformer[Token, Any]):
             return np.asarray(matrix[self._positions(matrix, arguments)])
         if any(argument is None for argument in arguments):
             raise InputError(f"{name} is not an earlier variable")
-        return self._arithmetic.call(str(name), arguments)
+        return call_function(str(name), arguments, self._arithmetic)
 
     def arguments(self, children: list[Index]) -> list[Index]:
         return children
+
+    indexed = arguments
 
     def everything(self, _: list[Any]) -> None:
         return None

@@ -46,6 +46,7 @@ _PATTERNS = {
 }
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATTERNS.items()))
 _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\\\n]|""|\\.)*+\"""")
+_MATLAB_STRING = re.compile(r'"(?:[^"\n]|"")*+"')  # "C:\", where Octave sees an escape
 # What follows the first word of `hold on` or `load -ascii x`, but not of `x = 1` or `x - 1`.
 _COMMAND_WORDS = re.compile(
     rf"""[^\S\n]+(?=[\w'"*]|-+[^\W\d]|\.+/)(?!(?:\*|\./)[=\s])(?:{_STRING.pattern}|[^,;%#\n])*+"""
@@ -61,22 +62,29 @@ def ends_a_value(token: Token) -> bool:
 
 
 def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
-    """Each statement's tokens. The words of a command such as `hold on` are one token, WORDS."""
+    """Each statement's tokens. The words of a command such as `hold on` are one token, WORDS.
+
+    A statement with a slip in its quotes or brackets ends with a FAULT, whose text says which.
+    """
     text = _without_block_comments(narrow(text).replace("−", "-"))
     tokens: list[Token] = []
     brackets: list[Token] = []
-    position, count, spaced, continued = 0, 0, False, False
+    position, count, spaced, continued, fault = 0, 0, False, False, ""
     while match := _TOKEN.match(text, position):
         kind, word = str(match.lastgroup), match[0]
         in_row = bool(brackets) and brackets[-1] != "("
         after_value = bool(tokens) and ends_a_value(tokens[-1])
         if word == '"' or (word == "'" and (not after_value or (spaced and in_row))):
-            if not (string := _STRING.match(text, position)):
-                raise InputError(f"line {line}: a quote is not closed")
-            kind, word = "STRING", string[0]
+            if string := _STRING.match(text, position) or _MATLAB_STRING.match(text, position):
+                kind, word = "STRING", string[0]
+            else:
+                fault = fault or f"line {line}: a quote is not closed"
         position += len(word)
-        if kind == "COMMENT" and continued:
-            raise InputError(f"line {line}: a comment stands between ... and the rest of its line")
+        # MATLAB and Octave differ on whether such a comment ends the row.
+        if kind == "COMMENT" and continued and tokens and tokens[-1].type != "_SEMICOLON":
+            fault = fault or f"line {line}: a comment stands between ... and the rest of its line"
+        if kind == "NEWLINE" and fault.endswith("quote is not closed"):
+            brackets.clear()
         if kind in ("SPACE", "CONTINUATION", "COMMENT") or (
             kind == "NEWLINE" and brackets and not in_row
         ):
@@ -87,13 +95,13 @@ def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
         _check_limits(count, word if kind == "NAME" else "", line)
         if not brackets and kind in ("NEWLINE", "_COMMA", "_SEMICOLON"):
             if tokens:
-                yield tokens
-            tokens = []
+                yield _with_fault(tokens, fault)
+            tokens, fault = [], ""
         else:
             if in_row and spaced and after_value and _starts_a_value(kind, word, text, position):
                 tokens.append(Token("_COMMA", ",", line=line))
             tokens.append(Token("_SEMICOLON" if kind == "NEWLINE" else kind, word, line=line))
-            _match_brackets(tokens[-1], brackets)
+            fault = _match_brackets(tokens[-1], brackets, fault)
             if len(tokens) == 1 and word in KEYWORDS_BEFORE_A_STATEMENT:
                 yield tokens
                 tokens = []
@@ -104,9 +112,44 @@ def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
         spaced = continued = False
         line += kind == "NEWLINE"
     if brackets:
-        raise InputError(f"line {brackets[-1].line}: {brackets[-1]} is not closed")
+        fault = fault or f"line {brackets[-1].line}: {brackets[-1]} is not closed"
     if tokens:
-        yield tokens
+        yield _with_fault(tokens, fault)
+
+
+def arguments_at(tokens: list[Token], start: int) -> tuple[list[list[Token]], int]:
+    """The arguments in the bracket that opens at `start`, and the place where it closes."""
+    arguments: list[list[Token]] = [[]]
+    depth = 0
+    for place in range(start + 1, len(tokens)):
+        token = tokens[place]
+        depth += (token in OPENERS) - (token in OPENERS.values())
+        if depth < 0:
+            return arguments if arguments != [[]] else [], place
+        if token == "," and not depth:
+            arguments.append([])
+        else:
+            arguments[-1].append(token)
+    return [], len(tokens)
+
+
+def whole_call(tokens: list[Token]) -> tuple[str, list[list[Token]]]:
+    """The name and arguments of an expression that is f(…) and no more; else an empty name."""
+    if tokens[1:2] == ["("] and tokens[0].type == "NAME":
+        arguments, end = arguments_at(tokens, 1)
+        if end == len(tokens) - 1:
+            return str(tokens[0]), arguments
+    return "", []
+
+
+def source_of(tokens: list[Token]) -> str:
+    """An expression as a message shows it."""
+    text = "".join(";" if token == "\n" else token for token in tokens[:41])
+    return text if len(text) <= 40 else f"{text[:39]}…"
+
+
+def _with_fault(tokens: list[Token], fault: str) -> list[Token]:
+    return [*tokens, Token("FAULT", fault, line=tokens[-1].line)] if fault else tokens
 
 
 def _check_limits(count: int, name: str, line: int) -> None:
@@ -125,13 +168,15 @@ def _starts_a_value(kind: str, word: str, text: str, after: int) -> bool:
     return kind in ("NUMBER", "NAME", "STRING") or word in OPENERS
 
 
-def _match_brackets(token: Token, brackets: list[Token]) -> None:
+def _match_brackets(token: Token, brackets: list[Token], fault: str) -> str:
+    """Open or close a bracket, and return the statement's first fault."""
     if token in OPENERS:
         brackets.append(token)
         if len(brackets) > MAX_NESTING:
             raise InputError(f"line {token.line}: brackets nest past the limit of {MAX_NESTING}")
     elif token in OPENERS.values() and (not brackets or OPENERS[brackets.pop()] != token):
-        raise InputError(f"line {token.line}: {token} closes no bracket")
+        return fault or f"line {token.line}: {token} closes no bracket"
+    return fault
 
 
 def _without_block_comments(text: str) -> str:

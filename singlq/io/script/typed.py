@@ -69,6 +69,8 @@ class TypedValues:
         self._tokens += len(value) // 2 + 10  # at a guess, since the text may not parse
         # In brackets, 1 -2 is two entries, as in a table; and lines are rows.
         tokens, *more = statements(f"[{value}\n]", getattr(value, "line", 1))
+        if faults := [x[-1] for x in (tokens, *more) if x[-1].type == "FAULT"]:
+            raise InputError(faults[0])
         try:
             if more:
                 raise InputError("the brackets do not match")
