@@ -261,7 +261,7 @@ class Roles:
         free = [x for x in self.variables if x not in self.assigned.values()]
         fitting = [x for x in free if self.fits(role, x.shape) and not x.is_scalar]
         fitting.sort(key=lambda x: x.leaf[:1].upper() != role)
-        fit = (x for x in fitting[:5] if role != "A" or not self._is_closed_loop(x))
+        fit = (x for x in fitting[:5] if not self._is_closed_loop(x))
         return next((x.name for x in fit), "NAME")
 
     def _is_closed_loop(self, variable: Variable) -> bool:

@@ -45,7 +45,7 @@ def test_an_augmented_plant_that_fits_q_is_named(tmp_path, more, cost, F, G):
     large = {"A": np.block([[A, 0 * B], [-C, 0]]), "B": np.vstack([B, 0]), "Q": np.eye(4)}
     others = {"S": np.ones((4, 4)), "Acl": large["A"] - 1, F: large["A"], G: large["B"]}
     path = mat(tmp_path, A=A, B=B, Q=large["Q"], **others, **more)
-    assert_has(quietly(path, **advised(path, cost)[1]), **large)
+    assert_has(quietly(path, E=None, **advised(path, cost)[1]), **large)
 
 
 def with_objects(path, *names):
@@ -57,9 +57,8 @@ def with_objects(path, *names):
     def flags(kind):
         return element(6, struct.pack("<II", kind, 0))
 
-    handle = (
-        flags(13) + element(5, struct.pack("<ii", 1, 1)) + element(1, b"") + element(6, bytes(4))
-    )
+    size = element(5, struct.pack("<ii", 1, 1))
+    handle = flags(13) + size + element(1, b"") + element(6, bytes(4))
     with path.open("ab") as stream:
         for name in names:
             words = b"".join(element(1, word.encode()) for word in (name, "MCOS", "ss"))
