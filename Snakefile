@@ -1,24 +1,23 @@
-"""study → points (Dask, cache) → datasets → tables → figures → report
+"""study → tiles (Dask) → cache → datasets → summaries → tables → figures → report
 
     snakemake --cores N [--configfile STUDY.yaml]
 
 Another workflow can use these rules as a module: see docs/workflow.md.
 """
 
-from singlq.pipeline import hooks, present, sweeps, tables
+from singlq.cli.workflow import hooks
+from singlq.cli.workflow.rules import rules_of, targets_of
 
 this_run = hooks.open_run(workflow, config, workflow.snakefile)
-files = this_run.files
+stage_rules = rules_of(this_run, workflow)
 
 
 rule all:
     input:
-        this_run.targets,
+        targets_of(this_run),
 
 
-include: "workflow/rules/sweeps.smk"
-include: "workflow/rules/tables.smk"
-include: "workflow/rules/present.smk"
+include: "workflow/rules/stages.smk"
 
 
 onstart:

@@ -12,6 +12,9 @@ import pandas as pd
 
 from singlq.analysis.ensemble import LABELS, Ensemble
 
+# For a dataset at a URL, a local folder holds its metadata under this name. Under zarr's own name
+# it would open as a dataset of NaN.
+STAND_IN = "remote.json"
 _TEXT_COLUMNS = (*LABELS, "x", "range", "note", "measure", "file", "caption")
 
 
@@ -24,7 +27,7 @@ def write_table(path: Path, parts: Iterable[pd.DataFrame]) -> None:
 def write_tables(
     makers: Mapping[Path, Callable[[Ensemble], pd.DataFrame]], ensembles: Iterable[Ensemble]
 ) -> None:
-    """Several tables from one reading of the points."""
+    """Several tables in one go."""
     with ExitStack() as stack:
         streams = {path: stack.enter_context(_created(path)) for path in makers}
         for ensemble in ensembles:
@@ -47,18 +50,17 @@ def read_table(path: Path) -> pd.DataFrame:
     return table.fillna(dict.fromkeys(text, ""))
 
 
-def attributes_of(node: Path) -> dict[str, Any]:
-    """Those of a dataset or of one variable, without the half second of importing xarray."""
-    return dict(json.loads((node / "zarr.json").read_bytes())["attributes"])
-
-
-def stores_in(folder: Path) -> list[Path]:
-    return [root.parent for root in sorted(folder.glob("[!.]*.zarr/zarr.json"))]
+def datasets_described(folder: Path) -> dict[Path, dict[str, Any]]:
+    """The metadata of each dataset in a folder, without the half second of importing zarr."""
+    roots = [root for name in ("zarr.json", STAND_IN) for root in folder.glob(f"[!.]*.zarr/{name}")]
+    return {root.parent: json.loads(root.read_bytes()) for root in sorted(roots)}
 
 
 def _text_parameters(folder: Path) -> list[str]:
     """CSV has no types, so they are taken from the datasets beside the table."""
-    settings = (attributes_of(store).get("settings", {}) for store in stores_in(folder))
+    settings = (
+        each["attributes"].get("settings", {}) for each in datasets_described(folder).values()
+    )
     return [
         name
         for each in settings

@@ -1,83 +1,65 @@
-"""The points of one family and method, as the aggregations see them."""
+"""The cells of one family and method, as the tables and the figures see them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from singlq.analysis.summary import Summary
 from singlq.core.linalg.matrices import Array
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 AXES = ("n", "delta", "tol")
 LABELS = ("sweep", "family", "method", "noise")
-# Up to this size, one read for a whole sweep is quicker than one for each ensemble.
-SMALL_SWEEP_POINTS = 1_000_000
+ANGLE_LEVELS = {"q10": 0.1, "median": 0.5, "q90": 0.9}
 
 
 @dataclass
-class Ensemble:
-    """Its arrays are over `axes`, which are the sweep's parameters and AXES, and then the seed."""
+class Cells:
+    """Sums over the seeds, by the names in sums.py. The last axes of each are AXES."""
 
-    labels: dict[str, str]
-    dataset: xr.Dataset
-    position: tuple[int, int]  # of its family and method
-    # Those of every sweep of the study, so that all ensembles' tables have the same columns.
-    parameter_columns: Sequence[str]
-
-    @cached_property
-    def axes(self) -> dict[str, Array]:
-        names = (*parameters_of(self.dataset), *AXES)
-        return {name: self.dataset.variables[name].values for name in names}
+    axes: dict[str, Array]
+    sums: Mapping[str, Array]
 
     @property
-    def seeds(self) -> int:
-        return self.dataset.sizes["seed"]
-
-    @cached_property
-    def angle(self) -> Array:
-        """NaN where a point failed."""
-        return self.read("angle")
-
-    @cached_property
-    def right(self) -> Array:
-        """Whether steps and codim are those of the unperturbed problem."""
-        same_steps = self.read("steps") == self.read("exact_steps")
-        return np.asarray(same_steps & (self.read("codim") == self.read("exact_codim")))
-
-    @cached_property
     def counted(self) -> Array:
         """The number of seeds that did not fail."""
-        return np.asarray(np.count_nonzero(~np.isnan(self.angle), axis=-1))
+        return self.sums["angle count"]
 
     @cached_property
     def share(self) -> Array:
-        """The share of those seeds that are right, or NaN if there are none."""
-        return np.asarray(self.right.sum(axis=-1) / np.where(self.counted, self.counted, np.nan))
-
-    @cached_property
-    def spread(self) -> Array:
-        """The angle's first decile, median and last decile."""
-        return quantiles(self.angle, (0.1, 0.5, 0.9))
+        """The share of those that have the steps and codim of the unperturbed problem, or NaN."""
+        return np.asarray(self.sums["right"] / np.where(self.counted, self.counted, np.nan))
 
     @property
     def median(self) -> Array:
-        return np.asarray(self.spread[1])
+        return self.sums["angle median"]
 
-    def unread(self, name: str) -> xr.Variable:
-        return self.dataset.variables[name][self.position]
+    @property
+    def spread(self) -> Array:
+        """The angle's first decile, median and last decile."""
+        return self.quantiles("angle", ANGLE_LEVELS)
 
-    def read(self, name: str) -> Array:
-        variable = self.dataset.variables[name]
-        if variable.size <= SMALL_SWEEP_POINTS:
-            return np.asarray(variable.values[self.position])  # xarray keeps what it has read
-        return self.unread(name).values
+    def quantiles(self, variable: str, levels: Iterable[str]) -> Array:
+        return np.array([self.sums[f"{variable} {level}"] for level in levels])
+
+
+@dataclass
+class Ensemble(Cells):
+    """Its `axes` are the sweep's own, and then AXES."""
+
+    labels: dict[str, str]
+    summary: Summary  # of its whole sweep
+    # Those of every sweep of the study, so that all ensembles' tables have the same columns.
+    parameter_columns: Sequence[str]
+
+    @property
+    def seeds(self) -> int:
+        return self.summary.seeds
 
     def row(self, **more: Any) -> dict[str, Any]:
         return self.labels | more
@@ -91,31 +73,14 @@ class Ensemble:
         return pd.DataFrame(self.labels | absent | coordinates | columns)
 
 
-def parameters_of(dataset: xr.Dataset) -> list[str]:
-    return list(dataset.attrs.get("parameters", ()))
-
-
-def quantiles(values: Array, levels: Sequence[float]) -> Array:
-    """For each level, the quantile over the last axis. NaN is left out, and infinities count."""
-    ordered = np.sort(values, axis=-1)  # NaN sorts last
-    last = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1) - 1, 0)
-    position = last[..., None] * np.asarray(levels)
-    below, above = (
-        np.take_along_axis(ordered, rounded(position).astype(int), axis=-1)
-        for rounded in (np.floor, np.ceil)
-    )
-    with np.errstate(invalid="ignore", over="ignore"):
-        between = below + position % 1 * (above - below)
-    return np.moveaxis(np.where(np.isinf(below), below, between), -1, 0)
-
-
-def ensembles(datasets: Iterable[xr.Dataset]) -> Iterator[Ensemble]:
-    """One at a time, so that only one is in memory."""
-    waiting = list(datasets)
-    columns = list(dict.fromkeys(name for dataset in waiting for name in parameters_of(dataset)))
-    while waiting:
-        dataset = waiting.pop(0)
-        for i, family in enumerate(dataset.variables["family"].values):
-            for j, method in enumerate(dataset.variables["method"].values):
-                labels = (dataset.attrs["sweep"], str(family), str(method), dataset.attrs["noise"])
-                yield Ensemble(dict(zip(LABELS, labels, strict=True)), dataset, (i, j), columns)
+def ensembles(summaries: Sequence[Summary]) -> Iterator[Ensemble]:
+    own_axes = (name for summary in summaries for name in summary.dimensions[2:-3])
+    columns = list(dict.fromkeys(own_axes))
+    for summary in summaries:
+        attributes, coordinates = summary.attributes, summary.coordinates
+        axes = {name: coordinates[name] for name in summary.dimensions[2:]}
+        for i, family in enumerate(coordinates["family"]):
+            for j, method in enumerate(coordinates["method"]):
+                labels = (attributes["sweep"], family, method, attributes["noise"])
+                sums = {name: array[i, j] for name, array in summary.arrays.items()}
+                yield Ensemble(axes, sums, dict(zip(LABELS, labels, strict=True)), summary, columns)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from singlq.analysis.ensemble import AXES, Ensemble
-from singlq.analysis.regression import Line, fit_line
+from singlq.analysis.ensemble import AXES, Cells, Ensemble
+from singlq.analysis.regression import Line, Lines, fit_line
 from singlq.core.linalg.matrices import EPS, Array
 
 COLUMNS = [*AXES, "noise", "range", *Line._fields, "x_min", "x_max", "failed", "note"]
@@ -30,7 +30,7 @@ def fit_table(ensemble: Ensemble) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).astype({"n": "Int64"})
 
 
-def rounding_floor(ensemble: Ensemble) -> Array:
+def rounding_floor(ensemble: Cells) -> Array:
     """4ε√n, or the plateau where the angle does not grow over the first decade of δ."""
     n, delta, median = ensemble.axes["n"], ensemble.axes["delta"], ensemble.median
     size = np.maximum(n, 1)  # n is 0 where the family chooses its own
@@ -46,52 +46,80 @@ def rounding_floor(ensemble: Ensemble) -> Array:
     return np.asarray(floor[..., None, :])
 
 
+def lines_of(cells: Cells) -> Iterator[tuple[str, str, Lines]]:
+    """For each x and range, a line at each value of the other axes."""
+    flat = np.arange(cells.median.size).reshape(cells.median.shape)
+    for x in "delta", "n":
+        values = cells.axes[x]
+        if len(values) < FEWEST_VALUES:
+            continue
+        passed = np.logical_and.accumulate(list(_tests(cells, x).values()))
+        index = np.moveaxis(flat, AXES.index(x) - 3, -1).reshape(-1, len(values))
+        for name, (depth, needed) in _depths(len(passed)).items():
+            is_fitted = passed[needed - 1].ravel()[index].sum(axis=1) >= FEWEST_VALUES
+            counts = (cells.sums[f"{name} points"] * passed[depth - 1]).ravel()[index]
+            yield x, name, Lines.through(index, values, counts * is_fitted[:, None])
+
+
+def interval_name(x: str, range: str) -> str:
+    return f"half width of {range} against {x}"
+
+
+def _tests(cells: Cells, x: str) -> dict[str, Array]:
+    """By what is said of a cell that does not pass."""
+    median = cells.median
+    tests = {
+        "failed or at δ = 0": (cells.counted > 0) & (cells.axes["delta"][:, None] > 0),
+        "at the rounding floor": median >= ABOVE_FLOOR * rounding_floor(cells),
+        "of the wrong structure": cells.share >= STABLE_SHARE,
+        "saturated": median <= SATURATION,
+    }
+    if x == "n":
+        large = (cells.axes[x] >= SMALLEST_STABLE_N)[:, None, None]
+        tests[f"below {SMALLEST_STABLE_N}"] = np.broadcast_to(large, median.shape)
+    return tests
+
+
+def _depths(tests: int) -> dict[str, tuple[int, int]]:
+    """For each range, how many tests a cell must pass to be fitted, and how many enough cells
+    must pass for there to be a fit."""
+    return {"all": (1, 2), "stable": (tests, tests)}
+
+
 def _fits(ensemble: Ensemble, x: str) -> Iterator[dict[str, Any]]:
     """The `all` and the `stable` fit against x, at each value of the other axes."""
     values = ensemble.axes[x]
     if len(values) < FEWEST_VALUES:
         return
-    median = ensemble.median
-    # The range `all` needs enough values to pass the first two of these, and `stable` every one.
-    tests = {
-        "failed or at δ = 0": (ensemble.counted > 0) & (ensemble.axes["delta"][:, None] > 0),
-        "at the rounding floor": median >= ABOVE_FLOOR * rounding_floor(ensemble),
-        "of the wrong structure": ensemble.share >= STABLE_SHARE,
-        "saturated": median <= SATURATION,
-    }
-    if x == "n":
-        large = np.broadcast_to((values >= SMALLEST_STABLE_N)[:, None, None], median.shape)
-        tests[f"below {SMALLEST_STABLE_N}"] = large
+    tests = _tests(ensemble, x)
     passed = np.logical_and.accumulate(list(tests.values()))
     others = [name for name in ensemble.axes if name != x]
     for position in np.ndindex(*(len(ensemble.axes[name]) for name in others)):
         at = dict(zip(others, position, strict=True))
         line = tuple(at.get(name, slice(None)) for name in ensemble.axes)
-        angle, kept = ensemble.angle[line], passed[:, *line]
+        kept = passed[:, *line]
         row = ensemble.row(x=x, **{name: ensemble.axes[name][index] for name, index in at.items()})
-        row["failed"] = int(np.isnan(angle).sum())
-        for name, depth, chosen in (
-            ("all", 2, kept[0][:, None]),
-            ("stable", len(tests), kept[-1][:, None] & ensemble.right[line]),
-        ):
-            if kept[depth - 1].sum() >= FEWEST_VALUES:
-                yield row | {"range": name} | _fit(values, angle, chosen, row["failed"])
+        row["failed"] = int((ensemble.seeds - ensemble.counted[line]).sum())
+        for name, (depth, needed) in _depths(len(tests)).items():
+            if kept[needed - 1].sum() >= FEWEST_VALUES:
+                keys = "points", "logs", "squares", "zeros"
+                sums = [ensemble.sums[f"{name} {key}"][line] * kept[depth - 1] for key in keys]
+                (width,) = ensemble.sums[interval_name(x, name)][line]
+                yield row | {"range": name} | _fit(values, sums, width, row["failed"])
             else:
-                note = _no_fit(x, len(values), list(tests)[:depth], kept[:depth].sum(axis=1))
+                note = _no_fit(x, len(values), list(tests)[:needed], kept[:needed].sum(axis=1))
                 yield row | {"range": name, "points": 0, "note": note}
 
 
-def _fit(values: Array, angle: Array, chosen: Array, failed: int) -> dict[str, Any]:
-    usable = chosen & (angle > 0)
-    used = usable.any(axis=1)
-    values, fitted = values[used], np.where(usable, angle, np.nan)[used]
-    line = fit_line(values, fitted)
+def _fit(values: Array, sums: list[Array], half_width: float, failed: int) -> dict[str, Any]:
+    values, counts, logs, squares = (each[sums[0] > 0] for each in (values, *sums[:3]))
+    line = fit_line(values, counts, logs, squares, half_width)
     notes = [f"{failed} failed points left out"] if failed else []
-    if zeros := np.count_nonzero(chosen & (angle == 0)):
+    if zeros := sums[3].sum():
         notes.append(f"{zeros} angles of exactly 0 left out")
     if np.isnan(line.ci_low):
         notes.append("one seed gives no interval")
-    misfit = np.nanmean(np.log10(fitted), axis=1) - line.slope * np.log10(values) - line.intercept
+    misfit = logs / counts - line.slope * np.log10(values) - line.intercept
     if (factor := 10 ** np.abs(misfit).max()) > STRAIGHT_WITHIN:
         notes.append(f"{CURVED}: the angle strays from the line by a factor of {factor:.2g}")
     extent = {"x_min": values[0], "x_max": values[-1]}

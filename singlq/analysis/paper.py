@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from singlq.analysis.ensemble import AXES, Ensemble
-from singlq.analysis.regression import fit_line
+from singlq.analysis.regression import Lines, fit_line
+from singlq.core.linalg.matrices import Array
 
 
 class Table(NamedTuple):
@@ -29,6 +31,7 @@ TABLES = {
 # Where Table 1 breaks down, these codimensions count singular values near tol and vary by draw.
 DRAW_DEPENDENT_CODIMS = (108, 146, 208, 262)
 CODIM_ALLOWANCE = 4
+COMPARED = ("steps", "codim")
 
 ROW_COLUMNS = ["sweep", "table", *AXES, "paper_steps", "paper_codim", "paper_angle"]
 ROW_COLUMNS += ["steps", "codim", "angle", "angle_ratio", "seeds_agreeing", "seeds"]
@@ -40,14 +43,57 @@ def printed_rows() -> pd.DataFrame:
     return pd.read_csv(Path(__file__).with_name("paper_tables.csv"))
 
 
-def tables_in(ensemble: Ensemble) -> Iterator[tuple[int, pd.DataFrame]]:
-    """The printed tables whose every row the ensemble has, in the paper's own set-up."""
-    labels = ensemble.labels
-    if (labels["method"], labels["noise"], tuple(ensemble.axes)) == ("paper", "uniform", AXES):
+@dataclass(frozen=True)
+class Printed:
+    """A printed table, and the cells that its rows are."""
+
+    number: int
+    rows: pd.DataFrame
+    cells: tuple[Array, ...]  # along AXES
+    position: tuple[int, ...] = ()  # along the axes before those
+
+    @property
+    def index(self) -> tuple[Any, ...]:
+        return (*self.position, *self.cells)
+
+    @property
+    def x(self) -> Array:
+        return np.asarray(self.rows[TABLES[self.number].x])
+
+    @property
+    def agreeing_name(self) -> str:
+        return f"seeds that agree with table {self.number}"
+
+    @property
+    def interval_name(self) -> str:
+        return f"half width of table {self.number}"
+
+    def agreeing(self, steps: Array, codim: Array) -> Array:
+        """How many seeds have what each row prints."""
+        printed_steps, printed_codim = (self.rows[name].to_numpy()[:, None] for name in COMPARED)
+        allowance = CODIM_ALLOWANCE * np.isin(printed_codim, DRAW_DEPENDENT_CODIMS)
+        agrees = (steps == printed_steps) & (np.abs(codim - printed_codim) <= allowance)
+        return np.asarray(agrees.sum(axis=1))
+
+    def line(self, counts: Array) -> Lines:
+        """The paper fits one line through all the rows of a table, whatever their n."""
+        flat = np.arange(counts.size).reshape(counts.shape)[self.index]
+        return Lines.through(flat[None], self.x, counts[self.index][None])
+
+
+def tables_in(family: str, method: str, noise: str, axes: dict[str, Array]) -> Iterator[Printed]:
+    """The printed tables whose every row these axes have, in the paper's own set-up."""
+    if (method, noise, tuple(axes)) == ("paper", "uniform", AXES):
         for number, rows in printed_rows().groupby("table"):
-            covered = all(rows[name].isin(ensemble.axes[name]).all() for name in AXES)
-            if covered and labels["family"] == TABLES[number].family:
-                yield number, rows
+            covered = all(rows[name].isin(axes[name]).all() for name in AXES)
+            if covered and family == TABLES[number].family:
+                cells = tuple(np.searchsorted(axes[name], rows[name]) for name in AXES)
+                yield Printed(number, rows, cells)
+
+
+def tables_of(ensemble: Ensemble) -> Iterator[Printed]:
+    _, family, method, noise = ensemble.labels.values()
+    return tables_in(family, method, noise, ensemble.axes)
 
 
 def compare(ensembles: Iterable[Ensemble]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -55,28 +101,25 @@ def compare(ensembles: Iterable[Ensemble]) -> tuple[pd.DataFrame, pd.DataFrame]:
     compared: list[dict[str, Any]] = []
     slopes = []
     for ensemble in ensembles:
-        for number, rows in tables_in(ensemble):
-            cells = tuple(np.searchsorted(ensemble.axes[name], rows[name]) for name in AXES)
-            ours = [ensemble.read(name)[cells] for name in ("steps", "codim", "angle")]
-            for printed, *values in zip(rows.itertuples(), *ours, strict=True):
-                compared.append(ensemble.row(table=number) | _compare_row(printed, *values))
-            # The paper fits one line through all the rows of a table, whatever their n.
-            _, x, slope = TABLES[number]
-            angles = np.where(ours[2] > 0, ours[2], np.nan)
-            line = fit_line(rows[x].to_numpy(), angles)._asdict() if (angles > 0).any() else {}
-            slopes.append(ensemble.row(table=number, x=x, paper_slope=slope, **line))
+        for table in tables_of(ensemble):
+            row, sums = ensemble.row(table=table.number), ensemble.sums
+            compared += [row | each for each in _compared(table, ensemble).to_dict("records")]
+            counts, logs, squares = (
+                sums[f"all {key}"][table.index] for key in ("points", "logs", "squares")
+            )
+            width = sums[table.interval_name].item()
+            line = fit_line(table.x, counts, logs, squares, width)._asdict() if counts.any() else {}
+            _, x, slope = TABLES[table.number]
+            slopes.append(row | {"x": x, "paper_slope": slope} | line)
     return pd.DataFrame(compared, columns=ROW_COLUMNS), pd.DataFrame(slopes, columns=SLOPE_COLUMNS)
 
 
-def _compare_row(printed: Any, steps: Any, codim: Any, angle: Any) -> dict[str, Any]:
-    allowance = CODIM_ALLOWANCE if printed.codim in DRAW_DEPENDENT_CODIMS else 0
-    agreeing = (steps == printed.steps) & (np.abs(codim - printed.codim) <= allowance)
-    medians = pd.DataFrame({"steps": steps, "codim": codim, "angle": angle}).median()
-    return {
-        **{name: getattr(printed, name) for name in AXES},
-        **{f"paper_{name}": getattr(printed, name) for name in medians.index},
-        **medians,
-        "angle_ratio": medians["angle"] / printed.angle,
-        "seeds_agreeing": int(agreeing.sum()),
-        "seeds": int(np.count_nonzero(~np.isnan(angle))),
-    }
+def _compared(table: Printed, ensemble: Ensemble) -> pd.DataFrame:
+    names, sums = (*COMPARED, "angle"), ensemble.sums
+    rows = table.rows.rename(columns={name: f"paper_{name}" for name in names})
+    rows = rows.assign(**{name: sums[f"{name} median"][table.index] for name in names})
+    return rows.assign(
+        angle_ratio=rows.angle / rows.paper_angle,
+        seeds_agreeing=sums[table.agreeing_name][table.index],
+        seeds=ensemble.counted[table.index],
+    )

@@ -22,14 +22,15 @@ Place = Annotated[
 
 def _open(place: str) -> Cache:
     from singlq.store.cache import Cache
+    from singlq.store.storage import Folder
     from singlq.study.load import CACHE_FOLDER, load_study
     from singlq.study.output import check_output, is_remote
 
     if Path(place).is_file():
-        return Cache(load_study(Path(place)).cache_url)
+        return Cache(Folder(load_study(Path(place)).cache_url))
     if not (is_remote(place) or Path(place).is_dir()):
         raise InputError(f"{place}: no such study or output folder")
-    return Cache(f"{check_output(place)}/{CACHE_FOLDER}")
+    return Cache(Folder(f"{check_output(place)}/{CACHE_FOLDER}"))
 
 
 @app.callback(invoke_without_command=True)
@@ -70,8 +71,8 @@ def compact(place: Place = "results") -> None:
 
 @app.command()
 def prune(place: Place = "results") -> None:
-    """Delete the points that no study can use any more, and damaged blocks."""
+    """Delete the points that no study can use any more, damaged blocks and half-written files."""
     from singlq.store import upkeep
 
     removed = upkeep.prune(_open(place))
-    print(f"Removed {len(removed)} blocks, {sum(block.size for block in removed) / 1e6:,.2f} MB.")
+    print(f"Removed {len(removed)} blocks, {sum(removed.values()) / 1e6:,.2f} MB.")

@@ -11,6 +11,7 @@ import typer
 
 from singlq import __version__
 from singlq.cli import arc, cache, init, lqr, report, run, solve, status
+from singlq.console import shown
 from singlq.errors import SinglqError
 from singlq.study.secrets import redact
 
@@ -46,7 +47,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # δ and ε, on a console that lacks them
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
-        app(prog_name="singlq")
+        with shown():
+            app(prog_name="singlq")
     except SinglqError as error:
         sys.exit(f"error: {redact(str(error))}")
     except OSError as error:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import gc
+import warnings
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -28,13 +30,17 @@ def run(
     # Most new objects are the libraries' own and stay, so collecting often wastes half a second.
     gc.set_threshold(50_000)
 
-    from singlq.study.load import load_study
-
-    loaded = load_study(study, output, scheduler)
-
-    from singlq.pipeline.launch import launch
+    from singlq.cli.closing import where_to_look
+    from singlq.cli.workflow.launch import launch
     from singlq.pipeline.run import Run
+    from singlq.pipeline.workspace import refuse_windows
+    from singlq.study.load import load_study, results_url_of
 
-    this_run = Run(loaded)
-    this_run.forget(recompute or [])
-    launch(this_run, cores)
+    refuse_windows()
+    if recompute:
+        with warnings.catch_warnings(action="ignore"):  # the workflow reads the study again
+            loaded = load_study(study, output, scheduler)
+        with closing(Run(loaded)) as this_run:
+            this_run.forget(recompute)
+    if not launch(study, cores, output, scheduler):
+        print(f"Nothing to be done. {where_to_look(results_url_of(study, output))}")

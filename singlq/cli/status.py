@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 import sys
 
@@ -13,23 +12,19 @@ from singlq.cli.table import print_table
 
 def status(study: StudyFile, output: Output = None, as_json: AsJson = False) -> None:
     """Show the done, missing and failed points of each sweep and measure, also during a run."""
-    from singlq.execute.progress import duration
+    from singlq.execute.status import status_of
+    from singlq.progress import duration
     from singlq.store.cache import Cache
-    from singlq.store.survey import DONE, FAILED, MISSING, survey
+    from singlq.store.storage import Draft
     from singlq.study.load import load_study
 
     loaded = load_study(study, output)
-    cache, sweeps = Cache(loaded.cache_url), {}
+    cache, sweeps = Cache(Draft(loaded.cache_url)), {}
     for line in loaded.accounts:
         print(line, file=sys.stderr if as_json else sys.stdout)
     for name, sweep in loaded.sweeps.items():
-        for layer in sweep.layers:
-            found = survey(layer, cache)
-            seconds = found.seconds_left()
-            counts = {"done": DONE, "missing": MISSING, "failed": FAILED}
-            row = {key: found.count(outcome) for key, outcome in counts.items()} | {
-                "worker_seconds_left": None if math.isnan(seconds) else seconds
-            }
+        for layer, found in status_of(sweep, cache).items():
+            row = {key: value for key, value in vars(found).items() if key != "corrected"}
             sweeps[f"{name}: {layer.measure.name}" if layer.measure else name] = row
             for reason, count in found.corrected.items():
                 print(f"{name}: {count:,} stored points are missing, as {reason}.", file=sys.stderr)

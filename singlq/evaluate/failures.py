@@ -7,18 +7,31 @@ import site
 import sysconfig
 from functools import cache
 from pathlib import Path
-from traceback import walk_tb
+from traceback import format_exception, walk_tb
 
 from singlq.errors import InputError
 from singlq.study.secrets import redact
 
 LONGEST_MESSAGE = 300
+LONGEST_TRACE = 20_000
+MAX_REASONS = 50
+OTHER_REASONS = "failed: other reasons"
+UNRELIABLE = "unreliable: "  # starts the status of a value that is kept, but is in doubt
+KILLED = "failed: it killed its worker each time (out of memory, or a crash)"
 _PLACE = re.compile(r" \(.+, line \d+\)$")
 
 
 def failure_status(error: BaseException) -> str:
     """The `status` of a point that raised."""
     return f"failed: {describe(error)}"
+
+
+def timed_out(seconds: float) -> str:
+    return f"failed: it took longer than its timeout of {seconds:g} s"
+
+
+def trace_of(error: BaseException) -> str:
+    return redact("".join(format_exception(error)))[-LONGEST_TRACE:]
 
 
 def describe(error: BaseException) -> str:

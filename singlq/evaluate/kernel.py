@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,16 +14,15 @@ from singlq.core.linalg.subspace import angles, complement, has_small_basis
 from singlq.core.structure.methods import METHODS, STACKED_METHODS, default_structures
 from singlq.core.structure.result import Alone, Solved
 from singlq.errors import SinglqError
+from singlq.evaluate.parts import Part, Remark, halving
 from singlq.families.draws import USERS_ERRORS, Draws
 from singlq.families.family import Family
-from singlq.store.points import MEASURES
-
-Failure = tuple[Array, BaseException]  # places among the points, and what they raised
+from singlq.store.points import SOLVED
 
 
 @dataclass
 class _Reference:
-    """The unperturbed problems of some seeds, which have one structure."""
+    """The unperturbed problems of some draws, which have one structure."""
 
     codims: tuple[int, ...]
     margin: Array
@@ -42,126 +41,101 @@ class _Reference:
 
 
 class _References:
-    """For each seed, the index of its reference or of its error, and its place in the former."""
+    """For each draw, the index of its reference or of its error, and its place in the former."""
 
     def __init__(self, draws: Draws, count: int, exact: tuple[int, int] | None):
         self.found: list[_Reference | BaseException] = []
         self.index, self.member = np.zeros((2, count), dtype=int)
         self._exact = exact
-        for seeds, stack in draws.stacks(np.arange(count), np.zeros(count)):
-            for failed, error in _attempt(self._solve, seeds, stack):
+        for drawn, stack in draws.stacks(np.arange(count), np.zeros(count)):
+            for failed, error in halving(self._solve, drawn, stack):
+                assert isinstance(error, BaseException)
                 self._add(failed, error)
 
-    def _solve(self, seeds: Array, stack: Stack) -> None:
+    def _solve(self, drawn: Array, stack: Stack) -> None:
         for solved in default_structures(stack):
             found = _steps_and_codim(solved.codims)
             if self._exact in (None, found):
                 reference = _Reference(solved.codims, solved.margin, solved.normals())
-                self._add(seeds[solved.members], reference)
+                self._add(drawn[solved.members], reference)
             else:
                 error = SinglqError(
                     f"double precision does not give the true subspace: steps and codim are "
                     f"{self._exact}, but came out as {found}"
                 )
-                self._add(seeds[solved.members], error)
+                self._add(drawn[solved.members], error)
 
-    def _add(self, seeds: Array, found: _Reference | BaseException) -> None:
-        self.index[seeds], self.member[seeds] = len(self.found), np.arange(len(seeds))
+    def _add(self, drawn: Array, found: _Reference | BaseException) -> None:
+        self.index[drawn], self.member[drawn] = len(self.found), np.arange(len(drawn))
         self.found.append(found)
 
 
 class Kernel:
-    """Measures points of one family, noise and n. A seed's draw and reference serve all its δ."""
+    """Solves the points of one family and n. A draw's reference serves all its points."""
 
-    def __init__(self, family: Family, noise: str, n: int):
-        self._family, self._noise, self._n = family, noise, n
-        self._seeds = np.empty(0, dtype=np.int64)
+    def __init__(self, family: Family, n: int):
+        self._family, self._n = family, n
         self._draws: Draws | None = None
         self._references: _References | None = None
 
-    @property
-    def most_seeds(self) -> int:
-        """How many seeds to ask for at once, by the size of the problems so far."""
-        return self._draws.stack_size if self._draws else 1
+    def prepare(self, draws: Draws) -> None:
+        self._draws, is_shared = draws, self._family.has_one_problem
+        if self._references is None or not is_shared:
+            self._references = None  # the last are freed before the next are made
+            count = 1 if is_shared else len(draws)
+            self._references = _References(draws, count, self._family.exact(self._n))
 
-    def measure(
-        self, methods: Array, delta: Array, tol: Array, seeds: Array
-    ) -> tuple[Array, list[Failure]]:
-        """A row for each of MEASURES, with NaN where a point failed; and why those did."""
-        values = np.full((len(MEASURES), len(seeds)), np.nan)
-        distinct, which = np.unique(seeds.astype(np.int64), return_inverse=True)
-        with np.errstate(all="ignore"):  # overflow shows in the margin, not in a worker's log
-            try:
-                draws, references = self._draw(distinct)
-            except MemoryError as error:
-                return values, [(np.arange(len(seeds)), error)]
-            owner = 0 * which if self._family.has_one_problem else which
-            part = _Part(draws, references, which, owner, methods, delta, tol, values)
-            failures = list(part.fill())
-        lost = np.isnan(values[0])
-        for places, _ in failures:
-            values[:, places], lost[places] = np.nan, False
-        if lost.any():
-            values[:, lost] = np.nan
-            failures.append((np.flatnonzero(lost), FloatingPointError("the angle is not a number")))
-        return values, failures
-
-    def _draw(self, seeds: Array) -> tuple[Draws, _References]:
-        is_shared = self._family.has_one_problem
-        if self._draws is None or not np.array_equal(seeds, self._seeds):
-            # The last draws are freed before the next are made.
-            self._draws, self._references = None, self._references if is_shared else None
-            self._draws, self._seeds = Draws(self._family, self._n, self._noise, seeds), seeds
-        if self._references is None:
-            count = 1 if is_shared else len(seeds)
-            self._references = _References(self._draws, count, self._family.exact(self._n))
-        return self._draws, self._references
+    def fill(self, part: Part, values: Array) -> Iterator[Remark]:
+        """`values` has a row for each of SOLVED."""
+        assert self._draws and self._references
+        owner = 0 * part.draw if self._family.has_one_problem else part.draw
+        is_explained = np.zeros(len(part), dtype=bool)
+        for places, error in _Solving(self._draws, self._references, part, owner, values).fill():
+            is_explained[places] = True
+            yield places, error
+        if len(lost := np.flatnonzero(np.isnan(values[0]) & ~is_explained)):
+            yield lost, FloatingPointError("the angle is not a number")
 
 
 @dataclass
-class _Part:
-    """Points that are measured together. Each array has an entry for each."""
-
+class _Solving:
     draws: Draws
     references: _References
-    which: Array  # the index of its seed
-    owner: Array  # the index of the seed whose reference it has
-    methods: Array
-    delta: Array
-    tol: Array
+    part: Part
+    owner: Array  # for each point, the index of the draw whose reference it has
     values: Array
 
-    def fill(self) -> Iterator[Failure]:
-        references = self.references
-        wanted = np.ones(len(self.which), dtype=bool)
+    def fill(self) -> Iterator[Remark]:
+        references, part = self.references, self.part
+        wanted = np.ones(len(part), dtype=bool)
         for index, found in enumerate(references.found):
             if isinstance(found, BaseException):
                 failed = references.index[self.owner] == index
                 wanted &= ~failed
                 yield np.flatnonzero(failed), found
         # Points with the same δ and tol mostly take the same decisions, and so stay together.
-        order = np.lexsort((self.delta, self.delta / self.tol))
+        order = np.lexsort((part.delta, part.delta / part.tol))
         order = order[wanted[order]]
-        is_stacked = np.zeros(len(order), dtype=bool)
-        for method in STACKED_METHODS:
-            is_stacked |= self.methods[order] == method
+        is_stacked = np.array([name in STACKED_METHODS for name in part.methods])[
+            part.method[order]
+        ]
         if (stacked := order[is_stacked]).size:
-            for places, stack in self.draws.stacks(self.which[stacked], self.delta[stacked]):
-                yield from _attempt(self._solve_stack, stacked[places], stack)
+            for places, stack in self.draws.stacks(part.draw[stacked], part.delta[stacked]):
+                yield from halving(self._solve_stack, stacked[places], stack)
         for place in order[~is_stacked]:
             try:
-                problem = self.draws.problem(self.which[place], float(self.delta[place]))
-                structure = METHODS[self.methods[place]](problem, float(self.tol[place]))
-                self._compare(np.array([place]), [Alone(structure)])
+                problem = self.draws.problem(part.draw[place], float(part.delta[place]))
+                solve = METHODS[part.methods[part.method[place]]]
+                self._compare(np.array([place]), [Alone(solve(problem, float(part.tol[place])))])
             except USERS_ERRORS as error:
                 yield np.array([place]), error
 
     def _solve_stack(self, places: Array, stack: Stack) -> None:
-        for method, solve in STACKED_METHODS.items():
-            if (chosen := self.methods[places] == method).any():
+        for index, name in enumerate(self.part.methods):
+            if (chosen := self.part.method[places] == index).any():
                 pick = where(chosen)
                 own = take(places, pick)
-                self._compare(own, solve(take_all(stack, pick), self.tol[own]))
+                self._compare(own, STACKED_METHODS[name](take_all(stack, pick), self.part.tol[own]))
 
     def _compare(self, places: Array, found: Iterable[Solved]) -> None:
         for solved in found:
@@ -177,29 +151,10 @@ class _Part:
                 self._write(these, reference_margin=reference.margin[members])
                 self._write(these, angle=reference.angles_to(take(normals, pick), members))
 
-    def _write(self, places: Array, **measures: Array | int) -> None:
-        for name, values in measures.items():
-            self.values[MEASURES.index(name), places] = values
+    def _write(self, places: Array, **solved: Array | int) -> None:
+        for name, values in solved.items():
+            self.values[SOLVED.index(name), places] = values
 
 
 def _steps_and_codim(codims: tuple[int, ...]) -> tuple[int, int]:
     return len(codims), codims[-1] if codims else 0
-
-
-def _attempt(
-    work: Callable[[Array, Stack], None], places: Array, stack: Stack | BaseException
-) -> Iterator[Failure]:
-    """Do the work on a stack. If that raises, halve it until the members at fault are alone."""
-    if isinstance(stack, BaseException):
-        yield places, stack
-        return
-    try:
-        work(places, stack)
-    except Exception as error:
-        if len(places) == 1:
-            yield places, error
-            return
-    else:
-        return
-    for half in np.array_split(np.arange(len(places)), 2):
-        yield from _attempt(work, places[half], take_all(stack, half))

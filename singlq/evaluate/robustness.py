@@ -9,57 +9,71 @@ import numpy as np
 from singlq.core.control import closed_loop
 from singlq.core.control.lqr import Controller
 from singlq.core.linalg.matrices import Array, dense
+from singlq.core.linalg.stacks import Stack
 from singlq.core.problem import Problem
 from singlq.errors import SinglqError
-from singlq.evaluate.failures import failure_status
+from singlq.evaluate.failures import UNRELIABLE
+from singlq.evaluate.parts import Part, Remark, halving
 from singlq.families.draws import USERS_ERRORS, Draws
 from singlq.families.nominal import nominal_controller
 from singlq.store.points import OK
+from singlq.study.measures import Measure
 
-UNRELIABLE = "unreliable: "  # starts the status of a value that is kept, but is in doubt
 _NO_COST = "failed: the nominal controller costs nothing, or less, so an excess has no scale"
 _UNSETTLED = "failed: the loop is too near instability for its cost to be computed"
 
-# Places among the points that were asked for, their values and their statuses.
-Measured = tuple[Array, Array | float, Array | str]
 
+class LoopMeasure:
+    def __init__(self, measure: Measure):
+        self._name = measure.name
 
-def measure_loops(name: str, draws: Draws, which: Array, delta: Array) -> Iterator[Measured]:
-    """A built-in measure at these indices of seeds and values of δ."""
-    designs = _Designs(name, draws, int(which.max()) + 1)
-    has_design = designs.of_seed[which] >= 0
-    yield np.flatnonzero(~has_design), np.nan, designs.status[which[~has_design]]
-    if len(places := np.flatnonzero(has_design)) == 0:
-        return
-    for part, stack in draws.stacks(which[places], delta[places]):
-        chosen = places[part]
-        if isinstance(stack, BaseException):
-            yield chosen, np.nan, failure_status(stack)
-            continue
-        plants = {key: M if M.ndim == 3 else dense(M)[None] for key, M in stack.items()}
-        yield from _measured(name, plants, designs, chosen, which[chosen])
+    def prepare(self, draws: Draws) -> None:
+        self._draws, self._designs = draws, _Designs(self._name, draws)
+
+    def fill(self, part: Part, values: Array) -> Iterator[Remark]:
+        designs = self._designs
+
+        def close_loops(places: Array, stack: Stack) -> None:
+            plants = {key: M if M.ndim == 3 else dense(M)[None] for key, M in stack.items()}
+            nominal = designs.stacked(part.draw[places])
+            if self._name == "slowest_pole":
+                values[0, places] = closed_loop.slowest_pole(plants, nominal["K"])
+            else:
+                excess = closed_loop.cost_excess(plants, nominal, nominal["K"], nominal["X"])
+                values[0, places] = excess
+
+        for draw, remark in designs.remarks.items():
+            yield np.flatnonzero(part.draw == draw), remark
+        is_open = designs.of_draw[part.draw] >= 0
+        if len(places := np.flatnonzero(is_open)):
+            for some, stack in self._draws.stacks(part.draw[places], part.delta[places]):
+                for failed, error in halving(close_loops, places[some], stack):
+                    is_open[failed] = False
+                    yield failed, error
+        yield np.flatnonzero(is_open & np.isnan(values[0])), _UNSETTLED
 
 
 class _Designs:
-    """Each seed's unperturbed problem and controller. Seeds in a row may share them."""
+    """Each draw's unperturbed problem and controller. Draws in a row may share them."""
 
-    def __init__(self, measure: str, draws: Draws, seeds: int):
-        self.of_seed = np.full(seeds, -1)
-        self.status = np.empty(seeds, dtype=object)
+    def __init__(self, measure: str, draws: Draws):
+        self.of_draw = np.full(len(draws), -1)
+        self.remarks: dict[int, BaseException | str] = {}  # of the draws that are not just ok
         self._found: list[dict[str, Array]] = []
         last: tuple[Problem, int, str] | None = None
-        for seed in range(seeds):
+        for draw in range(len(draws)):
             try:
-                problem = draws.problem(seed, 0.0)
+                problem = draws.problem(draw, 0.0)
                 if last is None or problem is not last[0]:
                     last = problem, *self._add(measure, problem, nominal_controller(problem))
-                _, self.of_seed[seed], self.status[seed] = last
+                _, self.of_draw[draw], status = last
+                self.remarks |= {} if status == OK else {draw: status}
             except USERS_ERRORS as error:
-                self.status[seed] = failure_status(error)
+                self.remarks[draw] = error
 
-    def stacked(self, seeds: Array) -> dict[str, Array]:
-        """The nominal matrices, K and X, one for each of `seeds`."""
-        distinct, members = np.unique(self.of_seed[seeds], return_inverse=True)
+    def stacked(self, draws: Array) -> dict[str, Array]:
+        """The nominal matrices, K and X, one for each of `draws`."""
+        distinct, members = np.unique(self.of_draw[draws], return_inverse=True)
         found = [self._found[index] for index in distinct]
         return {key: np.array([each[key] for each in found])[members] for key in found[0]}
 
@@ -74,24 +88,3 @@ class _Designs:
         matrices = {name: dense(matrix) for name, matrix in problem.matrices.items()}
         self._found.append(matrices | {"K": gains.K, "X": gains.achieved})
         return len(self._found) - 1, UNRELIABLE + gains.doubt if gains.doubt else OK
-
-
-def _measured(
-    name: str, plants: dict[str, Array], designs: _Designs, places: Array, seeds: Array
-) -> Iterator[Measured]:
-    try:
-        nominal = designs.stacked(seeds)
-        with np.errstate(all="ignore"):
-            if name == "slowest_pole":
-                values = closed_loop.slowest_pole(plants, nominal["K"])
-            else:
-                values = closed_loop.cost_excess(plants, nominal, nominal["K"], nominal["X"])
-    except (np.linalg.LinAlgError, ValueError, KeyError) as error:
-        if len(places) == 1:
-            yield places, np.nan, failure_status(error)
-            return
-        for half in np.array_split(np.arange(len(places)), 2):  # one point must spoil no other
-            members = {key: matrices[half] for key, matrices in plants.items()}
-            yield from _measured(name, members, designs, places[half], seeds[half])
-    else:
-        yield places, values, np.where(np.isnan(values), _UNSETTLED, designs.status[seeds])

@@ -1,144 +1,150 @@
-"""The points still to compute, handed out in batches of about a second."""
+"""The points still to compute, handed out in tiles of a few seconds."""
 
 from __future__ import annotations
 
-from collections import Counter, deque
+import uuid
+from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from singlq.core.linalg.matrices import Array
 from singlq.errors import InputError
-from singlq.evaluate.batch import Batch
-from singlq.evaluate.task import Task, Work
-from singlq.families.family import Family
-from singlq.store.cache import Cache
+from singlq.evaluate.recipe import Recipe
+from singlq.store.boxes import Span
 from singlq.store.fingerprint import MEASURES, fingerprint, fingerprints
-from singlq.store.revisions import is_edited, revisions_of
-from singlq.store.shelves import shelves_of
-from singlq.store.survey import DONE, Survey, guess_cost, survey
-from singlq.study.grid import Layer, Sweep
+from singlq.store.survey import Column, Gap, costs, guess_cost
 
-BATCH_SECONDS = 1.0
-SHORTEST_BATCH_SECONDS = 0.1
-MAX_BATCH_POINTS = 200_000
-UNTRIED_CODE_SECONDS = 2e-3  # a point; a user's function may be slow, so it starts with a few
-
-
-@dataclass(eq=False)
-class Column:
-    """The missing points of one layer, family and n, as flat indices of `shape`."""
-
-    layer: Layer
-    work: Work
-    n: int
-    missing: Array
-    cost: float  # seconds a point
-    is_measured: bool
-    unfinished: int
-
-    @property
-    def sweep(self) -> Sweep:
-        return self.layer.sweep
-
-    @property
-    def family(self) -> Family:
-        return self.work.family
-
-    @property
-    def shape(self) -> tuple[int, int, int, int, int]:
-        _, methods, cases, _, deltas, tols, seeds = self.layer.shape
-        return cases, seeds, deltas, methods, tols
-
-    @cached_property
-    def shelves(self) -> list[str]:
-        """Where its new points go, for each method."""
-        methods = self.layer.methods
-        return [shelves_of(self.layer, self.work.label, method)[0].name for method in methods]
+TILE_SECONDS = 2.0
+SHORTEST_SECONDS = 0.1
+LONGEST_SECONDS = 60.0  # which is well inside any walltime
+TILES_A_SECOND = 100  # the most that the driver should see
+# A point may take this long, or as long as so many of its fellows, before it is set aside.
+PATIENCE_SECONDS = 5.0
+PATIENCE_POINTS = 20
 
 
 @dataclass(eq=False)
-class Job:
-    """Some points of a column, on their way to a worker."""
+class Pace:
+    """How the computing of a column goes."""
 
     column: Column
-    indices: Array
+    recipe: Recipe
+    cost: float  # seconds a point
+    is_timed: bool  # if not, the cost is a guess
+    unfinished: int
+    set_aside: int = 0
 
-    def task(self) -> Task:
-        layer, sweep = self.column.layer, self.column.sweep
-        case, seed, delta, method, tol = np.unravel_index(self.indices, self.column.shape)
-        sizes, axes = np.full(len(seed), self.column.n), layer.axes
-        coordinates = np.array([sizes, axes["delta"][delta], axes["tol"][tol], axes["seed"][seed]])
-        batch = Batch(sweep.noise, np.array(layer.methods, dtype=object)[method], coordinates)
-        cases, starts = np.unique(case, return_index=True)
-        code = fingerprints() | ({MEASURES: fingerprint(MEASURES)} if layer.measure else {})
-        return Task(batch, starts.tolist(), [sweep.case(index) for index in cases], code)
+    @property
+    def patience(self) -> float:
+        """It grows with each point that is set aside, and quickly while none has finished."""
+        if not self.is_timed:
+            return float(PATIENCE_SECONDS * 2.0 ** min(self.set_aside, 20))
+        return max(PATIENCE_SECONDS, PATIENCE_POINTS * self.cost) * (1 + self.set_aside / 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A tile as the driver knows it, or several that are yet to be cut apart."""
+
+    pace: Pace
+    gap: Gap
+    start: int
+    stop: int
+    methods: tuple[str, ...]
+    overran: float | None = None  # the seconds after which it was set aside
+    verdict: str | None = None
+
+    @property
+    def span(self) -> Span:
+        return Span(self.gap.box, self.start, self.stop)
+
+    @property
+    def size(self) -> int:
+        return (self.stop - self.start) * len(self.methods)
+
+    def between(self, start: int, stop: int) -> Plan:
+        return replace(self, start=start, stop=stop)
 
 
 class Backlog:
-    """`total` and `missing` count points to solve. Measures may be missing when none is."""
-
-    def __init__(self, sweep: Sweep, cache: Cache):
-        self.columns: list[Column] = []
-        corrected: Counter[str] = Counter()
-        for layer in sweep.layers:
-            found = survey(layer, cache, adopt=True)
-            self.columns += _columns(found)
-            corrected += found.corrected
-        self.total = sweep.size
-        self.missing = sum(each.unfinished for each in self.columns if not each.layer.measure)
-        self.remarks = _remarks(sweep, corrected) if self.columns else []
-        self.seconds_left = sum(column.cost * column.unfinished for column in self.columns)
+    def __init__(self, columns: list[Column]):
+        self.run = uuid.uuid4().hex
+        self.paces = [
+            Pace(
+                column, recipe_of(column, self.run), cost or guess_cost(column.n), bool(cost), count
+            )
+            for column, cost in zip(columns, costs(columns), strict=True)
+            if (count := column.lacking)
+        ]
+        self.seconds_left = sum(pace.cost * pace.unfinished for pace in self.paces)
         # Dear points go first, so that the cheap ones even out the end. Measures come last.
+        order = sorted(self.paces, key=lambda pace: (bool(pace.recipe.measure), -pace.column.n))
         self._waiting = deque(
-            sorted(self.columns, key=lambda column: (bool(column.layer.measure), -column.n))
+            Plan(pace, gap, 0, gap.box.size, gap.methods)
+            for pace in order
+            for gap in pace.column.gaps
         )
-        self._returned: deque[Job] = deque()
-        self._timed: set[str] = set()
+        self._aside: deque[Plan] = deque()
 
     def __bool__(self) -> bool:
-        return bool(self._waiting or self._returned)
+        return bool(self._waiting or self._aside)
 
-    def take(self, threads: int) -> Job:
-        """The next job. Jobs shrink towards the end, so that all threads finish together."""
-        seconds = np.clip(self.seconds_left / (4 * threads), SHORTEST_BATCH_SECONDS, BATCH_SECONDS)
-        if self._returned:
-            job = self._returned.popleft()
+    @property
+    def has_only_slow_points(self) -> bool:
+        return not self._waiting
+
+    def tile_seconds(self, threads: int) -> float:
+        """Tiles grow with the cluster, and shrink at the end, so that threads finish together."""
+        fewest = max(SHORTEST_SECONDS, threads / TILES_A_SECOND)
+        seconds = max(fewest, min(self.seconds_left / (4 * threads), TILE_SECONDS))
+        return min(seconds, LONGEST_SECONDS)
+
+    def take(self, seconds: float) -> Plan:
+        """The next tile. Points that were set aside come after all others."""
+        if not self._waiting:
+            return self._aside.popleft()
+        plan = self._waiting.popleft()
+        pace, each = plan.pace, plan.gap.box.points_a_draw
+        count = max(1, int(seconds / (pace.cost * len(plan.methods))))
+        if pace.recipe.functions and not pace.is_timed:  # it may take any time at all
+            count = 1
+        stop = plan.start + count
+        if plan.verdict or stop >= plan.stop:
+            return plan
+        # The points of a draw share a reference, so cut between draws if that is near.
+        stop -= stop % each if 2 * (stop % each) <= count else 0
+        self.put_back(plan.between(stop, plan.stop))
+        return plan.between(plan.start, stop)
+
+    def put_back(self, plan: Plan) -> None:
+        if plan.overran:
+            self._aside.append(plan)
         else:
-            column = self._waiting.popleft()
-            job = Job(column, column.missing)
-        count = int(np.clip(seconds / job.column.cost, 1, MAX_BATCH_POINTS))
-        if count < len(job.indices):
-            # The points of a seed share a reference solve, so cut between seeds if that is near.
-            per_seed = int(np.prod(job.column.shape[2:]))
-            first_of_seed = job.indices[count] // per_seed * per_seed
-            boundary = int(np.searchsorted(job.indices[:count], first_of_seed))
-            count = boundary if 2 * boundary >= count else count
-            self.put_back(Job(job.column, job.indices[count:]))
-        return Job(job.column, job.indices[:count])
+            self._waiting.appendleft(plan)
 
-    def put_back(self, job: Job) -> None:
-        self._returned.appendleft(job)
-
-    def finish(self, column: Column, points: int, seconds_each: float | None) -> None:
-        self.seconds_left -= column.cost * points
-        column.unfinished -= points
+    def finish(self, pace: Pace, points: int, seconds_each: float | None) -> None:
+        self.seconds_left -= pace.cost * points
+        pace.unfinished -= points
         if not seconds_each:
             return
-        if column.work.key not in self._timed:
-            self._timed.add(column.work.key)
-            for other in self.columns:
-                if other.work.key == column.work.key and not other.is_measured:
-                    self._price(other, guess_cost(other.n, column.n, seconds_each))
-        earlier = column.cost if column.is_measured else seconds_each
-        self._price(column, np.sqrt(earlier * seconds_each))
-        column.is_measured = True
+        if pace.is_timed:
+            self._price(pace, np.sqrt(pace.cost * seconds_each))
+            return
+        for other in self.paces:
+            if other.recipe.key == pace.recipe.key and not other.is_timed:
+                self._price(other, guess_cost(other.column.n, pace.column.n, seconds_each))
+                other.is_timed, other.set_aside = True, 0
 
-    def _price(self, column: Column, cost: Array | float) -> None:
-        self.seconds_left += (float(cost) - column.cost) * column.unfinished
-        column.cost = float(cost)
+    def _price(self, pace: Pace, cost: float) -> None:
+        self.seconds_left += (float(cost) - pace.cost) * pace.unfinished
+        pace.cost = float(cost)
+
+
+def recipe_of(column: Column, run: str) -> Recipe:
+    sweep, measure = column.layer.sweep, column.layer.measure
+    code = fingerprints() | ({MEASURES: fingerprint(MEASURES)} if measure else {})
+    return Recipe(column.label, column.family, measure, sweep.noise, sweep.timeout, code, run)
 
 
 def check_memory(columns: Iterable[Column], available: float, holder: str) -> None:
@@ -146,36 +152,7 @@ def check_memory(columns: Iterable[Column], available: float, holder: str) -> No
     needed = column.family.memory(column.n)
     if needed > available:
         raise InputError(
-            f"sweeps.{column.sweep.name}.n: a point with n = {column.n:,} needs about "
+            f"sweeps.{column.layer.sweep.name}.n: a point with n = {column.n:,} needs about "
             f"{needed / 1e9:,.1f} GB of memory, but {holder} has {available / 1e9:,.1f} GB. "
             "Lower n, or use fewer workers with more memory each"
         )
-
-
-def _columns(found: Survey) -> Iterable[Column]:
-    layer, sweep = found.layer, found.layer.sweep
-    missing = found.state != DONE
-    seconds = found.mean_seconds()
-    for i, (label, family) in enumerate(sweep.families.items()):
-        work = Work(label, family, layer.measure)
-        for k, n in enumerate(sweep.n):
-            indices = np.flatnonzero(missing[i, :, :, k].transpose(1, 4, 2, 0, 3)).astype(np.int32)
-            if len(indices):
-                measured = seconds[i, :, k].mean()
-                is_measured = not np.isnan(measured)
-                guess = guess_cost(n) + (UNTRIED_CODE_SECONDS if work.is_users_code else 0)
-                cost = measured if is_measured else guess
-                yield Column(layer, work, n, indices, float(cost), is_measured, len(indices))
-
-
-def _remarks(sweep: Sweep, corrected: Counter[str]) -> list[str]:
-    """Why points that may have been computed before are missing."""
-    remarks = [
-        f"Computing {count:,} stored points again: {why}." for why, count in corrected.items()
-    ]
-    if edited := sorted(filter(is_edited, revisions_of(sweep))):
-        remarks.append(
-            f"The code of {', '.join(edited)} has been edited, so it uses no points but its own. "
-            "If its answers are the same, `make record` brings the others back into use."
-        )
-    return remarks

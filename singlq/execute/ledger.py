@@ -1,94 +1,187 @@
-"""The points that have come back: counted, and stored a block at a time."""
+"""The driver's books: what tiles it sends out, and what their outcomes add up to."""
 
 from __future__ import annotations
 
 import time
-from collections import Counter, defaultdict
+from collections import Counter
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from singlq.execute.backlog import Backlog, Job
-from singlq.store.blocks import FULL_BLOCK_POINTS
+from singlq.evaluate.failures import MAX_REASONS, OTHER_REASONS
+from singlq.evaluate.tile import Failure, Outcome, Tile
+from singlq.execute.backlog import PATIENCE_POINTS, Backlog, Plan
+from singlq.execute.priors import Reach, priors_of
+from singlq.execute.tally import Tally, merged
+from singlq.progress import duration, log
+from singlq.store.blocks import Block
 from singlq.store.cache import Cache
-from singlq.store.points import Points
-from singlq.study.grid import CASE_ROWS
+from singlq.store.survey import Column, Gap, points_on
+from singlq.store.tokens import Token
+from singlq.study.grid import Sweep
 
-FLUSH_SECONDS = 3.0
-MAX_REASONS = 50
+MOST_NAMED = 3
 
 
 class Ledger:
-    def __init__(self, backlog: Backlog, cache: Cache):
-        self.backlog = backlog
-        self.computed = self.failed = 0
-        self.failures: dict[str, dict[str, Any]] = {}
-        # A measure that fails is no failed point, so measures are counted apart.
-        self.measured = 0
-        self.measure_failures: dict[str, dict[str, Any]] = {}
-        self._cache = cache
-        self._unsaved: dict[str, list[Points]] = defaultdict(list)
-        self._next_flush = time.monotonic() + FLUSH_SECONDS
+    def __init__(self, sweep: Sweep, columns: list[Column], cache: Cache):
+        self.backlog = Backlog(columns)
+        self.sends_priors = False  # set once a worker has been unable to read one
+        self.corrected: Counter[str] = Counter()
+        self.written: set[Block] = set()
+        self._sweep, self._cache, self._started = sweep, cache, time.monotonic()
+        paces = self.backlog.paces
+        self._measures = sum(pace.unfinished for pace in paces if pace.recipe.measure)
+        self._measures_done = 0
+        lacking = sum(pace.unfinished for pace in paces) - self._measures
+        self._counts = Tally(cached=sweep.size - lacking)
+        # A measure that fails is no failed point, so measures are listed apart.
+        self._failures: dict[bool, dict[str, dict[str, Any]]] = {False: {}, True: {}}
+        self._priors: dict[Gap, list[Reach]] = {}
+        self._slow: dict[tuple[Gap, int], Plan] = {}
 
-    def accept(self, job: Job, points: Points) -> None:
-        """Take the first points of a job, and put the rest back."""
-        column, count, ok = job.column, len(points), points.ok
-        if count < len(job.indices):
-            self.backlog.put_back(Job(column, job.indices[count:]))
-        case, _, _, method, _ = np.unravel_index(job.indices[:count], column.shape)
-        if column.sweep.parameters:
-            table = np.vstack([points.table, column.sweep.case_codes[:, case]])
-            points = Points(table, points.status, (*points.names, *CASE_ROWS))
-        for index, shelf in enumerate(column.shelves):
-            if (chosen := method == index).any():
-                self._unsaved[shelf].append(points[chosen])
-        for status, repeats in Counter(points.status[~ok]).items():
-            self._note_failures(job, points, status, repeats)
-        succeeded = int(ok.sum())
-        if column.layer.measure:
-            self.measured += succeeded
+    def tile(self, plan: Plan, cache: Token | None, seconds: float, memory: float) -> Tile:
+        column, gap = plan.pace.column, plan.gap
+        if gap not in self._priors:
+            self._priors[gap] = list(priors_of(column, gap))
+        priors = [
+            prior
+            for first, end, prior in self._priors[gap]
+            if first < plan.stop and end > plan.start and prior.method in plan.methods
+        ]
+        if self.sends_priors:
+            read = self._cache.folder.read
+            priors = [replace(prior, data=read(prior.block.name) or b"") for prior in priors]
+        each = gap.box.size // len(gap.cases)
+        positions = range(plan.start // each, -(-plan.stop // each))
+        return Tile(
+            column.n,
+            plan.span,
+            {method: column.shelves[method] for method in plan.methods},
+            {position: self._sweep.case(int(gap.cases[position])) for position in positions},
+            priors,
+            cache,
+            2 * max(seconds, 1.0),
+            None if plan.overran else plan.pace.patience,
+            memory,
+            plan.verdict,
+        )
+
+    def accept(self, plan: Plan, tile: Tile, outcome: Outcome) -> None:
+        """Count what is done, store what the worker could not, and put the rest back."""
+        for block, data in outcome.blocks.items():
+            if data is not None:
+                self._cache.folder.write(block.name, data)
+        self.written.update(outcome.blocks)
+        self.corrected += outcome.corrected
+        done = sum(block.points for block in outcome.blocks)
+        if plan.pace.recipe.measure:
+            self._counts.measured += outcome.computed
+            self._measures_done += done
         else:
-            self.computed += succeeded
-            self.failed += count - succeeded
-        seconds = float(points.columns["seconds"][ok].mean()) if succeeded else None
-        self.backlog.finish(column, count, seconds)
+            self._counts.computed += outcome.computed
+            self._counts.cached += outcome.recalled
+            self._counts.failed += done - outcome.computed - outcome.recalled
+        for status, failure in outcome.failures.items():
+            self._note_failure(plan, status, failure)
+        # A point that was set aside says nothing of its fellows, unless none has been quicker.
+        is_typical = not (plan.overran and plan.pace.is_timed)
+        self.backlog.finish(plan.pace, done, outcome.seconds if is_typical else None)
+        self._slow.pop((plan.gap, plan.start), None)
+        if outcome.stop < plan.stop:
+            self.backlog.put_back(plan.between(outcome.stop, plan.stop))
+        for start, stop in outcome.aside:
+            slow = replace(plan.between(start, stop), overran=tile.patience)
+            plan.pace.set_aside += 1
+            self._slow[plan.gap, start] = slow
+            self.backlog.put_back(slow)
 
-    def give_up(self, job: Job, status: str) -> None:
-        """Record every point of a job as failed."""
-        self.accept(job, job.column.work.unmeasured(job.task().batch, status))
+    def remove_replaced(self) -> None:
+        """Blocks with failures whose every point has since been stored anew. Call it at the end."""
+        for pace in self.backlog.paces:
+            column = pace.column
+            for method, shelf in column.shelves.items():
+                for each in column.stored[method]:
+                    block = each.block
+                    is_replaced = (
+                        block.failed and block.shelf == shelf and block not in self.written
+                    )
+                    if is_replaced and points_on(column.grid, each.span) == block.points:
+                        self._cache.folder.remove(block.name)
 
-    def flush_if_due(self) -> None:
-        unsaved = sum(len(part) for parts in self._unsaved.values() for part in parts)
-        if time.monotonic() > self._next_flush or unsaved >= FULL_BLOCK_POINTS:
-            self.flush()
+    def tally(self) -> Tally:
+        return replace(
+            self._counts,
+            seconds=time.monotonic() - self._started,
+            failures=merged(self._failures[False].values()),
+            measure_failures=merged(self._failures[True].values()),
+        )
 
-    def flush(self) -> None:
-        for shelf in list(self._unsaved):
-            self._cache.add(shelf, Points.joined(self._unsaved.pop(shelf)))
-        self._next_flush = time.monotonic() + FLUSH_SECONDS
+    def progress(self, threads: int) -> tuple[float, str]:
+        """The share that is done, and a line that says so."""
+        counts, total = self._counts, self._sweep.size
+        done = counts.cached + counts.computed + counts.failed
+        parts = [f"{done:,}/{total:,} points", f"{counts.cached:,} cached"]
+        parts += [f"{counts.failed:,} failed"] if counts.failed else []
+        parts += [f"{self._measures_done:,}/{self._measures:,} measures"] if self._measures else []
+        fresh = counts.computed + counts.failed + self._measures_done
+        parts.append(f"{fresh / max(time.monotonic() - self._started, 1e-3):,.0f}/s")
+        if not threads:
+            parts.append("waiting for workers")
+        elif slow := self._slowest():
+            parts.append(f"far slower than the others: {'; '.join(slow)}")
+        elif fresh:
+            parts.append(f"{duration(self.backlog.seconds_left / threads)} left")
+        share = (done + self._measures_done) / (total + self._measures)
+        return share, f"{self._sweep.name}: {', '.join(parts)}"
 
-    def _note_failures(self, job: Job, points: Points, status: str, repeats: int) -> None:
-        measure = job.column.layer.measure
-        failures = self.measure_failures if measure else self.failures
-        reason = (f"{measure.name}: " if measure else "") + status.removeprefix("failed: ")
+    def _slowest(self) -> list[str]:
+        slow = [
+            plan
+            for plan in self._slow.values()
+            if plan.pace.is_timed and 2 * (plan.overran or 0) >= PATIENCE_POINTS * plan.pace.cost
+        ]
+        named = [place_of(plan, plan.methods[0], plan.start) for plan in slow[:MOST_NAMED]]
+        return named + ([f"and {len(slow) - MOST_NAMED:,} more"] if slow[MOST_NAMED:] else [])
+
+    def _note_failure(self, plan: Plan, status: str, failure: Failure) -> None:
+        measure = plan.pace.recipe.measure
+        failures, start = self._failures[bool(measure)], f"{measure.name}: " if measure else ""
+        reason = start + status.removeprefix("failed: ")
         if reason not in failures and len(failures) >= MAX_REASONS:
-            reason = "other reasons"
+            reason = OTHER_REASONS.removeprefix("failed: ")
         if reason not in failures:
-            first = Job(job.column, job.indices[[np.argmax(points.status == status)]])
-            failures[reason] = {"reason": reason, "points": 0, "example": _place_of(first)}
-        failures[reason]["points"] += repeats
+            example = place_of(plan, failure.method, failure.index)
+            failures[reason] = {"reason": reason, "points": 0, "example": example}
+            if failure.traceback:
+                log.getChild("tracebacks").debug("At %s:\n%s", example, failure.traceback)
+        failures[reason]["points"] += failure.points
 
 
-def _place_of(point: Job) -> str:
-    task = point.task()
-    n, delta, tol, seed = task.batch.coordinates[:, 0]
+def coordinates_of(plan: Plan, method: str, index: int) -> tuple[int, dict[str, Any]]:
+    """A point's case, as its position in the sweep, and its other coordinates."""
+    column, point = plan.pace.column, plan.between(index, index + 1).span
+    (case,), (seed,) = point.draws()
+    delta, tol = divmod(index % point.box.points_a_draw, len(point.box.tol))
+    return int(plan.gap.cases[case]), {
+        "family": column.label,
+        "method": method,
+        "n": column.n,
+        "delta": float(point.box.delta[delta]),
+        "tol": float(point.box.tol[tol]),
+        "seed": int(seed),
+    }
+
+
+def place_of(plan: Plan, method: str, index: int) -> str:
+    sweep = plan.pace.column.layer.sweep
+    case, at = coordinates_of(plan, method, index)
     parts = [
-        f"sweep {point.column.sweep.name}",
-        f"method {task.batch.methods[0]}" if tol else "",
-        *(f"{name} = {value}" for name, value in task.cases[0].items()),
-        f"n = {n:.0f}" if n else "",
-        f"δ = {delta:g}",
-        f"tol = {tol:g}" if tol else "",
-        f"seed {seed:.0f}",
+        f"sweep {sweep.name}",
+        f"method {method}" if method else "",
+        *(f"{name} = {value}" for name, value in sweep.case(case).items()),
+        f"n = {at['n']}" if at["n"] else "",
+        f"δ = {at['delta']:g}",
+        f"tol = {at['tol']:g}" if at["tol"] else "",
+        f"seed {at['seed']}",
     ]
     return ", ".join(filter(None, parts))

@@ -1,102 +1,139 @@
-"""Who computes a study's points: a cluster, or this process if that is sooner done."""
+"""Who does a study's work: a cluster, or this process if that is sooner done."""
 
 from __future__ import annotations
 
+import os
 import threading
-import time
-from collections.abc import Callable
-from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
-from threadpoolctl import threadpool_limits
-
-from singlq.evaluate.task import run_task
-from singlq.execute.backlog import Column, check_memory
-from singlq.execute.ledger import Ledger
-from singlq.study.load import Study
+from singlq.errors import SinglqError
+from singlq.execute.backlog import check_memory
+from singlq.execute.losses import LOSSES_TO_FAIL
+from singlq.execute.pool import Pool, WorkerLost
+from singlq.store.survey import Column
+from singlq.store.tokens import Unreachable
+from singlq.study.schema import ClusterSection
 
 if TYPE_CHECKING:
     from distributed import Client
 
 ALONE_SECONDS = 3.0  # about what it takes to start and stop local workers
-ALONE_LARGEST_N = 100
+# A dataset of up to so many points is written and summed up by this process. For a larger one it
+# pays to start local workers, and for one ten times larger to wait for a cluster.
+ALONE_POINTS = 3_000_000
 
-Report = Callable[[int], None]  # takes the number of threads at work
+Result = TypeVar("Result")
 
 
 class Workers:
-    """The cluster starts when it is first needed, and serves sweep after sweep. A client of the
+    """The cluster starts when it is first needed, and serves stage after stage. A client of the
     user's takes its place, and is never closed."""
 
-    def __init__(self, study: Study, client: Client | None = None):
-        self.study = study
-        self.stop = threading.Event()  # set it to end the computing early
-        section = study.cluster
-        elsewhere = client or section.scheduler or section.scheduler_file or section.kind
-        self._are_local = not elsewhere
-        self._given = client
+    def __init__(
+        self,
+        section: ClusterSection | None = None,
+        folder: Path = Path(),
+        client: Client | None = None,
+    ):
+        self.stop = threading.Event()  # set it to end the work early
+        self.cores = available_cores()  # the most local workers
+        self.seconds_alone = ALONE_SECONDS
+        self._section = section = section or ClusterSection()
+        self.are_local = not (client or section.scheduler or section.scheduler_file or section.kind)
+        self._folder, self._given = folder, client
         self._own: Client | None = None
-        self._cores = 0
-        self._seconds_alone = ALONE_SECONDS
+        self._started_with = 0  # cores
         self._stack = ExitStack()
 
-    def compute(self, ledger: Ledger, cores: int, report: Report) -> None:
-        """Work off the ledger's backlog."""
-        columns = ledger.backlog.columns
-        # A batch sets the number of BLAS threads for good, and this process may be the user's.
-        with threadpool_limits(limits=1):
-            if self._are_local and not self._own and all(map(_is_harmless, columns)):
-                self._compute_alone(ledger, report)
-            if ledger.backlog and not self.stop.is_set():
-                self._compute_on_cluster(ledger, cores, report)
+    @property
+    def may_work_alone(self) -> bool:
+        return self.are_local and not self._own
 
-    def close(self) -> None:
-        self._own = None
-        self._stack.close()
+    def are_needed_for(self, points: int) -> bool:
+        """Whether a dataset is too large for this process to write or sum up."""
+        is_near = self.are_local or self._own or self._given
+        return points > (ALONE_POINTS if is_near else 10 * ALONE_POINTS)
 
-    def _compute_alone(self, ledger: Ledger, report: Report) -> None:
-        """Go on for as long as the measured costs say that no cluster would pay."""
-        backlog = ledger.backlog
-        try:
-            while backlog and self._seconds_alone > 0 and not self.stop.is_set():
-                started = time.monotonic()
-                job = backlog.take(threads=8)  # a short one, to learn the cost soon
-                ledger.accept(job, run_task(job.column.work, job.task()))
-                report(1)
-                self._seconds_alone -= time.monotonic() - started
-                measured = (c.cost * c.unfinished for c in backlog.columns if c.is_measured)
-                if sum(measured) > self._seconds_alone:
-                    return
-        finally:
-            ledger.flush()
+    def check(self) -> None:
+        if self.stop.is_set():
+            raise SinglqError("interrupted")
 
-    def _compute_on_cluster(self, ledger: Ledger, cores: int, report: Report) -> None:
+    @contextmanager
+    def alone(self, run: str = "") -> Iterator[Pool]:
+        with closing(Pool()) as pool:
+            try:
+                yield pool
+            finally:
+                pool.end_run(run)
+
+    @contextmanager
+    def cluster(self, tasks: int, columns: Sequence[Column] = (), run: str = "") -> Iterator[Pool]:
+        """With no more local workers than `tasks`, each with the memory for `columns`."""
         # Importing Dask takes half a second, which many runs need not pay.
         from distributed.system import MEMORY_LIMIT
 
         from singlq.execute.clusters.connection import connect, patience
-        from singlq.execute.driver import Driver
+        from singlq.execute.clusters.pool import DaskPool
 
-        section, columns = self.study.cluster, ledger.backlog.columns
-        cores = min(cores, sum(column.unfinished for column in columns))
-        if self._are_local:
-            check_memory(columns, MEMORY_LIMIT / cores, f"each of {cores} local workers")
-            if not self._fit(columns, cores, MEMORY_LIMIT):
+        cores, section = min(self.cores, tasks), self._section
+        if self.are_local:
+            if columns:
+                check_memory(columns, MEMORY_LIMIT / cores, f"each of {cores} local workers")
+            needed = max((column.family.memory(column.n) for column in columns), default=0)
+            if cores > self._started_with or needed > MEMORY_LIMIT / self._started_with:
                 self.close()
         if not (self._given or self._own):
-            connection = connect(section, cores, self.study.folder)
-            self._own, self._cores = self._stack.enter_context(connection), cores
+            self._own = self._stack.enter_context(connect(section, cores, self._folder))
+            self._started_with = cores
         client = self._given or self._own
         assert client
-        driver = Driver(client, ledger, patience(section))
-        driver.run(self.stop, lambda: report(driver.watch.threads))
+        is_ours = not (self._given or section.scheduler or section.scheduler_file)
+        with closing(DaskPool(client, patience(section), is_ours)) as pool:
+            try:
+                yield pool
+            finally:
+                if run:
+                    pool.end_run(run)
 
-    def _fit(self, columns: list[Column], cores: int, memory: float) -> bool:
-        """Whether the local workers of an earlier sweep are enough, and have enough memory each."""
-        needed = max(column.family.memory(column.n) for column in columns)
-        return cores <= self._cores and needed <= memory / self._cores
+    @contextmanager
+    def pool_for(self, points: int) -> Iterator[Pool]:
+        """To write or sum up a dataset."""
+        with self.cluster(self.cores) if self.are_needed_for(points) else self.alone() as pool:
+            yield pool
+
+    def results(self, pool: Pool, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        """In the order of the tasks, so that sums do not depend on which worker was quicker. If a
+        worker cannot reach the store, this process does its task."""
+        waiting, early, next_index = enumerate(tasks), dict[int, Result](), 0
+        while True:
+            self.check()
+            pool.look()
+            while pool.has_room and len(early) <= pool.threads and (each := next(waiting, None)):
+                pool.submit((*each, 1), each[1])
+            if not pool.flying:
+                return
+            for (index, task, tries), future in pool.landed():
+                if not isinstance(error := future.exception(), WorkerLost):
+                    early[index] = task() if isinstance(error, Unreachable) else future.result()
+                elif tries < LOSSES_TO_FAIL:
+                    pool.submit((index, task, tries + 1), task)
+                else:
+                    raise SinglqError(
+                        f"{tries} workers in a row were lost on one piece of a dataset. Give each "
+                        "at least 1 GB of memory. The points are stored"
+                    )
+            while next_index in early:
+                yield early.pop(next_index)
+                next_index += 1
+
+    def close(self) -> None:
+        self._own, self._started_with = None, 0
+        self._stack.close()
 
 
-def _is_harmless(column: Column) -> bool:
-    """Whether its points can neither crash this process nor hold it up for long."""
-    return column.n <= ALONE_LARGEST_N and not column.work.is_users_code
+def available_cores() -> int:
+    """A batch system may have given this process only some of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

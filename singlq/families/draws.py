@@ -50,7 +50,9 @@ class Draws:
 
     def problem(self, index: int, delta: float) -> Problem:
         """The problem of the draw with this index."""
-        return self._instances[index](delta)
+        problem = self._instances[index](delta)
+        self.stack_size = _stack_size(problem)
+        return problem
 
     def stacks(self, which: Array, delta: Array) -> Iterator[Drawn]:
         """The points at these indices of draws and values of δ."""
@@ -80,7 +82,7 @@ class Draws:
             except USERS_ERRORS as error:
                 yield np.array(same), error
                 continue
-            self.stack_size, shapes = _stack_size(problem), _shapes(problem)
+            shapes = _shapes(problem)
             if self.stack_size == 1:
                 stack = stack_of_one(problem.matrices)
                 yield from ((np.array([place]), stack) for place in same)

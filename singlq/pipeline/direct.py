@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -11,15 +10,16 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from singlq.console import shown
 from singlq.errors import InputError
-from singlq.execute.missing import Tally
-from singlq.pipeline import present, sweeps, tables
-from singlq.pipeline.found import datasets_in, run_of
+from singlq.execute.workers import Workers, available_cores
+from singlq.pipeline.contents import datasets_in, local_copy
 from singlq.pipeline.paths import Paths
 from singlq.pipeline.results import Results
-from singlq.pipeline.run import Run, locked
-from singlq.pipeline.state import read_json
-from singlq.store.storage import storage_errors
+from singlq.pipeline.run import Run
+from singlq.pipeline.stages import Job, do_job, jobs_of, stages_from_datasets, stages_of, urgency
+from singlq.pipeline.workspace import Workspace
+from singlq.progress import log
 from singlq.study.load import load_study
 
 if TYPE_CHECKING:
@@ -54,63 +54,55 @@ def run(
     address, client = _address_or_client(scheduler)
     source = study if isinstance(study, Mapping) else Path(study).expanduser()
     loaded = load_study(source, None if output is None else os.fspath(output), address)
-    with closing(Run(loaded, client)) as this_run:
+    with shown(unless_configured=True), closing(Run(loaded, client)) as this_run:
         this_run.forget([recompute] if isinstance(recompute, str) else recompute)
         try:
-            compute_points(this_run, int(cores or _available_cores()))
+            done = do_stale_jobs(this_run, int(cores or available_cores()))
         except KeyboardInterrupt:
-            print("The points done so far are stored; run it again to go on.", file=sys.stderr)
+            log.info("The points done so far are stored; run it again to go on.")
             raise
-        build_datasets(this_run)
-        present_results(this_run)
-        results = Results(this_run.files, this_run.datasets)
+        # With nothing to do, run.json is of an earlier run, whose points are cached now.
+        cached = {"computed": 0, "cached": loaded.size, "measured": 0, "seconds": 0.0}
+        changes = {} if "write_report" in done else cached
+        results = Results(loaded.results_url, this_run.files, this_run.sweeps, changes)
     for caution in results.cautions:
         warnings.warn(caution, stacklevel=2)
     return results
 
 
-def compute_points(run: Run, cores: int) -> Tally:
+def do_stale_jobs(run: Run, cores: int, last: str | None = None) -> list[str]:
+    """Do what Snakemake would, up to the stage `last`. Return the names of the jobs."""
     run.start()
     run.refresh()
-    files, total = run.files, Tally()
-    for sweep in sorted(run.study.sweeps.values(), key=sweeps.urgency, reverse=True):
-        path, log = files.tally(sweep.name), files.log(f"compute_points-{sweep.name}")
-        run.do(run.compute_points, sweep.name, cores, output=[path], log=[log])
-        total += Tally(**read_json(path)["tally"])
-    return total
+    stages, done, fresh = stages_of(run), [], set[Path]()
+    for stage in stages:
+        names = sorted(run.sweeps, key=lambda name: -urgency(run, stage, name))
+        for job in jobs_of([stage], names):
+            if fresh.intersection(job.inputs) or _is_older(job):
+                do_job(run, job, cores)
+                fresh.update(job.outputs)
+                done.append(job.name)
+        if stage.name == last:
+            break
+    return done
 
 
-def build_datasets(run: Run) -> None:
-    for name, sweep in run.study.sweeps.items():
-        path, log = run.files.dataset(name), run.files.log(f"build_dataset-{name}")
-        run.do(sweeps.build_dataset, sweep, run.cache, output=[path], log=[log])
+def report(place: str) -> tuple[Paths, dict[str, Any]]:
+    """Make the tables, the figures and the page from the datasets in a folder or at a URL. Return
+    where they are on this machine, and what is known of their run."""
+    url, files = local_copy(place)
+    with closing(Workspace(url, files, datasets_in(url, files), Workers())) as space:
+        for job in jobs_of(stages_from_datasets(space), space.sweeps):
+            job.do(space)
+        return files, space.record()
 
 
-def present_results(run: Run) -> None:
-    files = run.files
-
-    def do(stage: tables.Stage, *inputs: object, output: list[Path]) -> None:
-        run.do(stage, *inputs, output=output, log=[files.log(stage.__name__)])
-
-    for stage, names in tables.STAGES.items():
-        do(stage, run.datasets, output=[files.result(name) for name in names])
-    do(present.draw_figures, run.datasets, files.result("fits.csv"), output=[files.figures])
-    do(present.write_report, run.study, files, output=[files.run, files.page])
-    if run.remote:
-        do(present.publish_results, files, run.remote, output=[files.manifest])
-
-
-def report(folder: Path) -> dict[str, Any]:
-    """Make the tables, the figures and the page from the datasets in `folder`. Return what is
-    known of their run."""
-    files, datasets = Paths(folder), datasets_in(folder)
-    with locked(files, str(folder)), storage_errors("write to", folder):
-        record = run_of(files, datasets)
-        for stage, names in tables.STAGES.items():
-            stage(datasets, *map(files.result, names))
-        present.draw_figures(datasets, files.result("fits.csv"), files.figures)
-        present.write_page(record, files.page)
-    return record
+def _is_older(job: Job) -> bool:
+    """Whether an output is absent, or older than an input."""
+    if not all(path.exists() for path in job.outputs):
+        return True
+    made = min(path.stat().st_mtime_ns for path in job.outputs)
+    return any(path.stat().st_mtime_ns > made for path in job.inputs)
 
 
 def _address_or_client(scheduler: str | Client | None) -> tuple[str | None, Client | None]:
@@ -125,8 +117,3 @@ def _address_or_client(scheduler: str | Client | None) -> tuple[str | None, Clie
     if scheduler.asynchronous or scheduler.status != "running":
         raise InputError("scheduler: this Client is closed or asynchronous; give a plain, open one")
     return None, scheduler
-
-
-def _available_cores() -> int:
-    """A batch system may have given this process only some of the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

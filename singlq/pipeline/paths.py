@@ -20,7 +20,7 @@ class Paths:
 
     @classmethod
     def of(cls, results_url: str) -> Paths:
-        """Results bound for a remote store are made in the user's cache folder first."""
+        """For a remote store, all but the datasets are made in the user's cache folder first."""
         if not is_remote(results_url):
             return cls(Path(results_url))
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -54,6 +54,13 @@ class Paths:
     @property
     def study_settings(self) -> Path:
         return self._state / "study.json"
+
+    @property
+    def summing_settings(self) -> Path:
+        return self._state / "summing.json"
+
+    def summary(self, sweep: str) -> Path:
+        return self._state / "summaries" / f"{sweep}.npz"
 
     def settings(self, sweep: str) -> Path:
         return self._state / "sweeps" / f"{sweep}.json"

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import atexit
 import os
-import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from html import escape
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from singlq.errors import InputError
+from singlq.errors import SinglqError
 from singlq.faults import nearest
-from singlq.pipeline.found import datasets_in, opened, run_of, unreadable
+from singlq.pipeline.contents import datasets_in, local_copy, run_of
 from singlq.pipeline.paths import Paths
-from singlq.pipeline.present import summarise
+from singlq.pipeline.present import closing_lines
 from singlq.pipeline.state import read_json
 from singlq.pipeline.tables import file_names
-from singlq.store.storage import Folder
-from singlq.study.output import check_output, is_remote
+from singlq.study.output import is_remote
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,10 +25,12 @@ MOST_POINTS_IN_MEMORY = 1_000_000
 
 
 def open_results(folder: str | os.PathLike[str]) -> Results:
-    """Open the results of a study, such as "results/demo". Those at a URL are downloaded."""
-    place = os.fspath(folder).removeprefix("file://")
-    local = _download(check_output(place)) if is_remote(place) else Path(place).expanduser()
-    return Results(Paths(local), datasets_in(local))
+    """Open the results of a study, such as "results/demo" or a URL.
+
+    Large datasets, and all at a URL, stay where they are and are read as they are used.
+    """
+    url, files = local_copy(os.fspath(folder))
+    return Results(url, files, datasets_in(url, files))
 
 
 class Results(Mapping[str, "xr.Dataset"]):
@@ -44,26 +41,39 @@ class Results(Mapping[str, "xr.Dataset"]):
     to know before trusting the numbers.
     """
 
-    def __init__(self, files: Paths, datasets: list[Path]):
+    def __init__(
+        self, url: str, files: Paths, sweeps: list[str], changes: dict[str, Any] | None = None
+    ):
         from singlq.analysis.csv_files import read_table
+        from singlq.analysis.pieces import Source, unreadable
+        from singlq.analysis.summing import sum_up
+        from singlq.store.dataset import open_dataset
 
         self.folder = files.folder.absolute()
         self.report = files.page.absolute()
-        self._files = files  # as they were named, which is shorter to show
-        self._datasets = {path.stem: opened(path.absolute()) for path in datasets}
-        if sum(each["status"].size for each in self.values()) <= MOST_POINTS_IN_MEMORY:
-            for path in datasets:
-                try:
-                    self[path.stem].load()
-                except Exception as error:
-                    raise unreadable(path, error) from None
-        self.run: dict[str, Any] = read_json(files.run) or run_of(files, datasets)
+        self._url, self._files = url, files  # as they were named, which is shorter to show
+        places = {name: f"{url}/{name}.zarr" for name in sweeps}
+        self._datasets: dict[str, xr.Dataset] = {}
+        try:
+            for name, place in places.items():
+                self._datasets[name] = open_dataset(place)
+            points = sum(each["status"].size for each in self.values())
+            for name in places if points <= MOST_POINTS_IN_MEMORY and not is_remote(url) else ():
+                self[name].load()
+        except SinglqError:
+            raise
+        except Exception as error:  # zarr and xarray have many ways to say that a store is broken
+            raise unreadable(places[name], error) from None
+        self.run: dict[str, Any] = read_json(files.run) or run_of(
+            files, [sum_up(Source(place)) for place in places.values()]
+        )
+        self.run |= changes or {}
         paths = [files.result(name) for name in file_names()]
         self._tables = {path.stem: read_table(path) for path in paths if path.exists()}
-        self._findings = [f"Some tables are missing; `singlq report {self.folder}` makes them."]
+        self._findings = [f"Some tables are missing; `singlq report {url}` makes them."]
         self.cautions: list[str] = []
         if {path.stem for path in paths} - {"measures"} <= self._tables.keys():  # format 1 lacks it
-            self._findings, self.cautions = summarise(files.folder, self.run)
+            self._findings, self.cautions = closing_lines(files.folder, self.run)
 
     def __getitem__(self, sweep: str) -> xr.Dataset:
         if sweep not in self._datasets:
@@ -80,7 +90,7 @@ class Results(Mapping[str, "xr.Dataset"]):
         if f"{name}.csv" not in file_names():
             raise AttributeError(f"results have no attribute {name!r}")
         if name not in self._tables:
-            raise AttributeError(f"{name}.csv is missing; `singlq report {self.folder}` makes it")
+            raise AttributeError(f"{name}.csv is missing; `singlq report {self._url}` makes it")
         return self._tables[name]
 
     def __dir__(self) -> list[str]:
@@ -90,9 +100,7 @@ class Results(Mapping[str, "xr.Dataset"]):
         sweeps = [f"  [{name!r}]: {points} points; {axes}" for name, points, axes in self._rows()]
         warned = [f"Warning: {caution}" for caution in self.cautions]
         tables = f"Tables: {', '.join(self._tables)}."
-        return "\n".join(
-            [f"Results in {self._files.folder}", *sweeps, *warned, *self._findings, tables]
-        )
+        return "\n".join([f"Results in {self._url}", *sweeps, *warned, *self._findings, tables])
 
     def _repr_html_(self) -> str:
         def element(tag: str, text: str, style: str = "") -> str:
@@ -122,18 +130,3 @@ class Results(Mapping[str, "xr.Dataset"]):
             sizes = dataset["status"].sizes
             axes = " × ".join(f"{axis} ({size})" for axis, size in sizes.items() if size > 1)
             yield name, f"{dataset['status'].size:,}", axes or "none varies"
-
-
-def _download(url: str) -> Path:
-    remote = Folder(url)
-    names = [name for name in remote.sizes() if ".." not in Path(name).parts]
-    if not any(name.split("/")[0].endswith(".zarr") for name in names):
-        raise InputError(f"{url} holds no dataset (SWEEP.zarr)")
-    home = tempfile.mkdtemp(prefix="singlq-")
-    atexit.register(shutil.rmtree, home, ignore_errors=True)
-    for name in names:
-        if (data := remote.read(name)) is not None:
-            path = Path(home, name.lstrip("/"))
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(data)
-    return Path(home)

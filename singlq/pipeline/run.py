@@ -1,105 +1,67 @@
-"""One run of a study: its lock, its workers, and the log and checksums of each job."""
+"""One run of a study: what is stale, what to say beforehand, and the record afterwards."""
 
 from __future__ import annotations
 
-import sys
-import threading
-import time
-import traceback
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from filelock import FileLock, Timeout
-
 from singlq.errors import InputError, SinglqError
-from singlq.execute.missing import Tally
+from singlq.execute.forecast import forecast
+from singlq.execute.tally import Tally
 from singlq.execute.workers import Workers
 from singlq.faults import nearest
 from singlq.pipeline import state, sweeps, tables
+from singlq.pipeline.contents import unreliable_references
 from singlq.pipeline.paths import Paths
+from singlq.pipeline.workspace import Workspace
+from singlq.progress import log
 from singlq.store import upkeep
 from singlq.store.cache import Cache
 from singlq.store.fingerprint import PACKAGE
+from singlq.store.provenance import provenance
 from singlq.store.storage import Folder, storage_errors
 from singlq.study.load import Study
-from singlq.study.output import is_remote
-from singlq.study.secrets import redact
 
 if TYPE_CHECKING:
     from distributed import Client
 
-LOCK_SECONDS = 2  # long enough for a dry run to let go
 INTERRUPTED = "interrupted. The points done so far are stored; run the same command to go on"
 
 
-@contextmanager
-def locked(files: Paths, name: str) -> Iterator[None]:
-    """A lock that the system frees however this process ends."""
-    lock = FileLock(files.lock, thread_local=False)
-    with storage_errors("write to", files.folder):
-        files.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(timeout=LOCK_SECONDS)
-        except Timeout:
-            busy = f"another run is writing to {name}; try again when it has ended"
-            raise SinglqError(busy) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-class Run:
-    """What the jobs of one process share."""
-
+class Run(Workspace):
     def __init__(self, study: Study, client: Client | None = None):
+        workers = Workers(study.cluster, study.folder, client)
+        super().__init__(study.results_url, Paths.of(study.results_url), [*study.sweeps], workers)
         self.study = study
-        self.files = Paths.of(study.results_url)
-        self.datasets = [self.files.dataset(name) for name in study.sweeps]
-        self.remote = Folder(study.results_url) if is_remote(study.output) else None
-        self._results = [self.files.result(name) for name in tables.file_names()]
-        self._results += [self.files.figures, self.files.run, self.files.page]
-        self.targets = [*self.datasets, *self._results]
-        self.targets += [self.files.manifest] if self.remote else []
-        self.workers = Workers(study, client)
-        self.takes_lock = True  # a job in a process of its own runs under the main one's lock
-        self.error: str | None = None  # why a job has failed, if it is for the user to put right
         self.started = 0  # when the first job could begin, by the clock of the disk
-        self._stale: set[str] = set()  # the sweeps that may yet need the workers
-        self._lock: ExitStack | None = None
+        self.stale: set[str] = set()  # the sweeps that may yet need the workers
         self._refusal: SinglqError | None = None
-        # Jobs take turns: that bounds the memory, and matplotlib's settings are process-wide.
-        self._turn = threading.Lock()
-
-    def __deepcopy__(self, memo: object) -> Run:
-        """Snakemake copies its config, in which `singlq run` hands over its run."""
-        return self
+        self._has_forecast = False
 
     @property
     def cache(self) -> Cache:
         """A new view for each job, which counts the damage that it meets."""
-        return Cache(self.study.cache_url)
+        return Cache(Folder(self.study.cache_url))
 
     @cached_property
-    def settings(self) -> dict[str, Any]:
-        """All that decides the tables, the figures and the page, beside the datasets."""
-        patterns = ("analysis/*.*", "report/*.*", "pipeline/tables.py", "pipeline/present.py")
-        code = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
-        return self.study.resolved() | {"code": state.checksum(*code)}
-
-    def sweep_settings(self, name: str) -> dict[str, Any]:
-        return sweeps.settings_of(self.study.sweeps[name])
+    def settings(self) -> dict[Path, dict[str, Any]]:
+        """All that decides the summaries, and then the rest, beside the datasets; by its file."""
+        stages = [PACKAGE / "pipeline" / name for name in ("tables.py", "present.py")]
+        analysis, report = state.checksum(PACKAGE / "analysis"), state.checksum(PACKAGE / "report")
+        code = [analysis, report, state.checksum(*stages)]
+        return {
+            self.files.summing_settings: {"code": analysis},
+            self.files.study_settings: self.study.resolved() | {"code": code},
+        }
 
     def lock(self) -> None:
         if self._refusal:  # the jobs were chosen while another run was changing their files
             raise self._refusal
-        if self.takes_lock and not self._lock:
-            stack = ExitStack()
-            stack.enter_context(locked(self.files, self.study.results_url))
-            self._lock = stack
+        super().lock()
 
     def start(self) -> None:
         self.lock()
@@ -107,7 +69,15 @@ class Run:
             self.files.lock.touch()
             self.started = self.files.lock.stat().st_mtime_ns
         for line in self.study.accounts:
-            print(line, file=sys.stderr)
+            log.info(line)
+
+    def forecast(self, sweep: str) -> None:
+        """Before the first points of this process, for all that it has to compute."""
+        if not self._has_forecast:
+            self._has_forecast, cluster = True, self.study.cluster
+            threads = cluster.workers or (cluster.adapt or {}).get("maximum") or self.workers.cores
+            chosen = [self.study.sweeps[name] for name in self.stale | {sweep}]
+            forecast(chosen, self.cache, self.results, threads)
 
     def forget(self, names: Sequence[str]) -> None:
         """Drop these sweeps' points from the cache, so that they are computed again."""
@@ -120,8 +90,8 @@ class Run:
             upkeep.forget(known[name], self.cache)
 
     def refresh(self) -> None:
-        """Write anew the settings of whatever is stale, before Snakemake looks at the files."""
-        files, self._stale = self.files, set(self.study.sweeps)
+        """Write anew the settings of whatever is stale, so that the files' times show it."""
+        files, self.stale = self.files, set(self.sweeps)
         if not files.folder.exists():  # all is yet to be made, and a dry run leaves no trace
             return
         try:
@@ -131,86 +101,42 @@ class Run:
             return
         with storage_errors("write to", files.folder):
             for name, sweep in self.study.sweeps.items():
-                settings = self.sweep_settings(name)
+                settings = sweeps.settings_of(sweep)
                 if (
-                    state.holds_settings(files.settings(name), settings)
-                    and sweeps.has_all_points(sweep, self.cache, files.tally(name))
-                    and not state.any_damaged(files, [files.dataset(name)])
+                    sweeps.has_all_points(self, name)
+                    and state.holds_settings(files.settings(name), settings)
+                    and not state.any_damaged(files, [files.dataset(name), files.summary(name)])
+                    and sweeps.is_at_its_url(self, name)
                 ):
-                    self._stale.remove(name)
+                    self.stale.remove(name)
                 else:
                     state.write_settings(settings, files.settings(name))
-            if (
-                not state.holds_settings(files.study_settings, self.settings)
-                or state.any_damaged(files, self._results)
-                or not self._is_published()
-            ):
-                state.write_settings(self.settings, files.study_settings)
+            for path, settings in self.settings.items():
+                if not state.holds_settings(path, settings):
+                    state.write_settings(settings, path)
+            made = [*map(files.result, tables.file_names()), files.figures, files.run, files.page]
+            if state.any_damaged(files, made) or not self._is_published():
+                state.write_settings(self.settings[files.study_settings], files.study_settings)
 
-    def do(
-        self,
-        stage: Callable[..., object],
-        *inputs: object,
-        output: Iterable[str | Path],
-        log: Sequence[str | Path],
-    ) -> None:
-        """Call `stage` with its inputs and then the paths of its outputs."""
-        paths = [Path(path) for path in output]
-        try:
-            with self._turn, storage_errors("write to", self.files.folder):
-                self.lock()
-                if not all(path.is_relative_to(self.files.folder) for path in paths):
-                    raise InputError("a module's 'prefix' cannot move the results; set 'output'")
-                _logged(stage, [*inputs, *paths], Path(log[0]))
-                for path in paths:
-                    if path.parent == self.files.folder:
-                        state.note_checksum(self.files, path)
-        except SinglqError as error:
-            self.error = redact(str(error))
-            raise (InputError if isinstance(error, InputError) else SinglqError)(
-                self.error
-            ) from None
+    def record(self) -> dict[str, Any]:
+        """Write run.json. Points count as computed in the first that they are in, and then as
+        cached."""
+        from singlq.analysis.summary import Summary
 
-    def compute_points(self, name: str, cores: int, path: Path) -> Tally:
-        """The workers start at the first missing point, and stop after the last stale sweep."""
-        try:
-            tally = sweeps.compute_points(
-                self.study.sweeps[name], self.cache, self.workers, cores, path
-            )
-        except BaseException:
-            self.workers.close()
-            raise
-        self._stale.discard(name)
-        if not self._stale:
-            self.workers.close()
-        return tally
-
-    def close(self) -> None:
-        try:
-            self.workers.close()
-        finally:
-            if self._lock:
-                self._lock.close()
-                self._lock = None
+        files = self.files
+        tallies = {name: state.read_json(files.tally(name)) for name in self.sweeps}
+        reported, total = state.read_json(files.reported), Tally()
+        for name, each in tallies.items():
+            tally = Tally(**each["tally"])
+            total += tally.as_cached() if reported.get(name) == each["written"] else tally
+        doubtful = unreliable_references(map(Summary.load, self.summaries))
+        run = asdict(total) | {"unreliable_references": doubtful}
+        run |= {"finished": datetime.now(UTC).isoformat(timespec="seconds")}
+        run |= provenance() | {"study": self.study.resolved()}
+        state.write_json(files.run, run)
+        state.write_json(files.reported, {name: each["written"] for name, each in tallies.items()})
+        return run
 
     def _is_published(self) -> bool:
         sizes = state.read_json(self.files.manifest)
-        return not (self.remote and sizes) or sizes.items() <= self.remote.sizes().items()
-
-
-def _logged(stage: Callable[..., object], arguments: list[object], log: Path) -> None:
-    log.parent.mkdir(parents=True, exist_ok=True)
-    started = time.monotonic()
-    with log.open("w", encoding="utf-8") as stream:
-        print(f"Started {stage.__name__} at {state.now()}.", file=stream, flush=True)
-        try:
-            outcome = stage(*arguments)
-        except SinglqError as error:
-            print(f"error: {redact(str(error))}", file=stream)
-            raise
-        except BaseException:
-            print(redact(traceback.format_exc()), file=stream)
-            raise
-        if outcome is not None:
-            print(outcome, file=stream)
-        print(f"Finished in {time.monotonic() - started:.2f} s.", file=stream)
+        return not sizes or sizes.items() <= self.results.sizes().items()

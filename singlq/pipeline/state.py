@@ -6,31 +6,37 @@ found by its checksum, and the settings that it was made from are then written a
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from singlq.digests import sha256
 from singlq.pipeline.paths import Paths
-from singlq.store.storage import write_atomically
+from singlq.store.cache import CHECKED_BYTES
+from singlq.store.storage import Folder, write_atomically
 
 
 def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+    return sha256(json.dumps(value))[:16]
 
 
 def checksum(*paths: Path) -> str:
-    """A digest of the content of these files, and of all files in these folders."""
-    digests = []
+    """A digest of these files, and of all files in these folders. A large file counts by its size,
+    and one of a large folder by its time too: Snakemake touches only an output itself."""
+    found: list[object] = []
     for path in paths:
-        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.is_file() and not file.name.startswith("."):
-                with file.open("rb") as stream:
-                    content = hashlib.file_digest(stream, "sha256").hexdigest()
-                digests.append((file.relative_to(path.parent).as_posix(), content))
-    return digest(digests)
+        entries = Folder(str(path)).entries() if path.is_dir() else {"": (path.stat().st_size, 0)}
+        own = sorted(
+            name for name in entries if not name.startswith(".") and "__pycache__" not in name
+        )
+        is_small = sum(entries[name][0] for name in own) <= CHECKED_BYTES
+        found += [
+            (name, sha256((path / name).read_bytes()) if is_small else entries[name])
+            for name in own
+        ]
+    return digest(found)
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -59,8 +65,10 @@ def holds_settings(path: Path, settings: dict[str, Any]) -> bool:
     return digest(read_json(path).get("settings")) == digest(settings)
 
 
-def note_checksum(files: Paths, result: Path) -> None:
-    write_json(files.checksum(result), {"checksum": checksum(result)})
+def note_checksums(files: Paths, outputs: Iterable[Path]) -> None:
+    for path in outputs:
+        if path.parent in (files.folder, files.summary("").parent):
+            write_json(files.checksum(path), {"checksum": checksum(path)})
 
 
 def any_damaged(files: Paths, results: Iterable[Path]) -> bool:

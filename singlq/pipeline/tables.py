@@ -1,27 +1,27 @@
-"""The stages that make tables. Each takes the datasets and the paths to write.
+"""The stages that make tables. Each takes the sweeps' summaries and the paths to write.
 
 They import their libraries themselves, so that a run with nothing to do is quick.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from singlq.analysis.ensemble import Ensemble
 
-Datasets = Sequence[str | Path]
-Stage = Callable[..., None]
+Summaries = Sequence[Path]
+Maker = Callable[..., None]
 
-STAGES: dict[Stage, tuple[str, ...]] = {}
+STAGES: dict[Maker, tuple[str, ...]] = {}
 
 
-def writes(*names: str) -> Callable[[Stage], Stage]:
+def writes(*names: str) -> Callable[[Maker], Maker]:
     """Make a stage's files part of every study, and of what `singlq report` makes."""
 
-    def enter(stage: Stage) -> Stage:
+    def enter(stage: Maker) -> Maker:
         STAGES[stage] = names
         return stage
 
@@ -32,43 +32,43 @@ def file_names() -> list[str]:
     return [name for names in STAGES.values() for name in names]
 
 
-def ensembles_in(datasets: Datasets) -> Iterator[Ensemble]:
+def ensembles_in(summaries: Summaries) -> list[Ensemble]:
     from singlq.analysis.ensemble import ensembles
-    from singlq.store.dataset import open_dataset
+    from singlq.analysis.summary import Summary
 
-    return ensembles(open_dataset(Path(path)) for path in datasets)
+    return list(ensembles([Summary.load(path) for path in summaries]))
 
 
 @writes("fits.csv")
-def fit_slopes(datasets: Datasets, fits: Path) -> None:
+def fit_slopes(summaries: Summaries, fits: Path) -> None:
     from singlq.analysis.csv_files import write_table
     from singlq.analysis.fits import fit_table
 
-    write_table(fits, map(fit_table, ensembles_in(datasets)))
+    write_table(fits, map(fit_table, ensembles_in(summaries)))
 
 
 @writes("recovery.csv", "breakdown.csv", "safe_tol.csv")
-def count_recovery(datasets: Datasets, recovery: Path, breakdown: Path, safe_tol: Path) -> None:
+def count_recovery(summaries: Summaries, recovery: Path, breakdown: Path, safe_tol: Path) -> None:
     from singlq.analysis.csv_files import write_tables
     from singlq.analysis.recovery import breakdown_table, recovery_table, safe_tol_table
 
     makers = {recovery: recovery_table, breakdown: breakdown_table, safe_tol: safe_tol_table}
-    write_tables(makers, ensembles_in(datasets))
+    write_tables(makers, ensembles_in(summaries))
 
 
 @writes("measures.csv")
-def sum_up_measures(datasets: Datasets, measures: Path) -> None:
+def sum_up_measures(summaries: Summaries, measures: Path) -> None:
     from singlq.analysis.csv_files import write_table
     from singlq.analysis.measures import measure_table
 
-    write_table(measures, map(measure_table, ensembles_in(datasets)))
+    write_table(measures, map(measure_table, ensembles_in(summaries)))
 
 
 @writes("paper_rows.csv", "paper_slopes.csv")
-def compare_with_paper(datasets: Datasets, paper_rows: Path, paper_slopes: Path) -> None:
+def compare_with_paper(summaries: Summaries, paper_rows: Path, paper_slopes: Path) -> None:
     from singlq.analysis.csv_files import write_table
     from singlq.analysis.paper import compare
 
-    rows, slopes = compare(ensembles_in(datasets))
+    rows, slopes = compare(ensembles_in(summaries))
     write_table(paper_rows, [rows])
     write_table(paper_slopes, [slopes])

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from singlq.analysis.csv_files import attributes_of, read_table, stores_in
+from singlq.analysis.csv_files import datasets_described, read_table
 from singlq.analysis.ensemble import AXES, LABELS
 from singlq.core.linalg.matrices import Array
 from singlq.report.wording import place
@@ -80,18 +80,18 @@ def _subjects(
 ) -> Iterator[Subject]:
     keys = ["sweep", "family", "method"]
     indices = {name: table.groupby(keys).indices for name, table in tables.items()}
-    stores = {attributes_of(store).get("sweep"): store for store in stores_in(folder)}
+    stores = datasets_described(folder)
+    by_sweep = {each["attributes"].get("sweep"): each for each in stores.values()}
     for sweep in sweeps:
-        store = folder / f"{sweep}.zarr"
-        store = store if store.exists() else stores[sweep]  # it has been renamed
-        attributes = attributes_of(store)
+        store = stores.get(folder / f"{sweep}.zarr") or by_sweep[sweep]  # it may have been renamed
+        attributes, variables = store["attributes"], store["consolidated_metadata"]["metadata"]
         settings = attributes["settings"]
         # JSON may have reordered the keys, but not the list of their names.
         axes = {name: settings["parameters"][name] for name in attributes.get("parameters", ())}
         axes |= {name: settings[name] for name in AXES}
         seeds = settings["seeds"] if isinstance(settings["seeds"], int) else len(settings["seeds"])
         measures = {
-            name: attributes_of(store / name)["description"]
+            name: variables[name]["attributes"]["description"]
             for name in attributes.get("measures", ())
         }
         for family in settings["family"]:

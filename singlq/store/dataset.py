@@ -1,29 +1,35 @@
-"""One zarr-backed xarray dataset a sweep."""
+"""One zarr-backed xarray dataset a sweep: its layout, its metadata, and how it is opened."""
 
 from __future__ import annotations
 
-import math
-import shutil
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
+import zarr
+from zarr.codecs import ZstdCodec
+from zarr.storage import FsspecStore, LocalStore
 
-from singlq.core.linalg.matrices import Array
 from singlq.errors import SinglqError
-from singlq.store.cache import Cache
 from singlq.store.facts import family_facts
 from singlq.store.fingerprint import fingerprint
+from singlq.store.memory import files_in, memory_store
+from singlq.store.points import MISSING
 from singlq.store.provenance import versions
 from singlq.store.revisions import revisions_of
-from singlq.store.survey import MISSING, Survey
-from singlq.study.grid import Layer, Sweep
+from singlq.store.storage import Folder
+from singlq.study.grid import Sweep
 from singlq.study.measures import STATUS_SUFFIX
 
-FORMAT_VERSION = 2  # version 1 had no parameters, measures or facts of its families
+if TYPE_CHECKING:
+    import xarray as xr
+
+# Version 1 had no parameters, measures or facts of its families, and version 2 no dimension `case`.
+FORMAT_VERSION = 3
+ROOT = "zarr.json"  # without this file a dataset does not open
 CHUNK_POINTS = 500_000
+MOST_SEEDS_LOADED = 1_000_000
 
 # Counts are floats too: a failed point or a lost chunk then reads as NaN, never as a plausible 0.
 VARIABLES = {
@@ -35,105 +41,115 @@ VARIABLES = {
     "margin": (np.float64, "factor by which the closest rank decision was clear"),
     "reference_margin": (np.float64, "the same for the unperturbed problem"),
     "seconds": (np.float32, "time that the point took"),
+    "status": (str, "ok, or why the point failed"),
 }
 
 
-def build_dataset(sweep: Sweep, cache: Cache) -> xr.Dataset:
-    variables = {
-        name: (sweep.dimensions, array, {"description": description})
-        for layer in sweep.layers
-        for name, (array, description) in _variables_of(layer, cache).items()
-    }
-    labels = {"family": list(sweep.families), "method": list(sweep.methods)} | sweep.parameters
-    # Fixed-width strings would be truncated when datasets are concatenated and saved.
-    coordinates = {
-        name: np.array(values, dtype=object if isinstance(values[0], str) else None)
-        for name, values in labels.items()
-    }
-    attributes = {
+def chunk_shape(shape: tuple[int, ...], room: int = 0) -> tuple[int, ...]:
+    """A chunk takes all tol, δ and n of some seeds, as the blocks and the fits do, and takes
+    several cases, methods or families only if it has all the seeds."""
+    seed, chunks, room = len(shape) - 1, list(shape), room or CHUNK_POINTS
+    for axis in (seed - 1, seed - 2, seed - 3, seed, *range(seed - 4, -1, -1)):
+        count = -(-shape[axis] // room)
+        chunks[axis] = -(-shape[axis] // count)
+        room = room // shape[axis] if count == 1 else 1
+    return tuple(chunks)
+
+
+def skeleton(sweep: Sweep) -> dict[str, bytes]:
+    """The files of a sweep's dataset but for the chunks of its variables and of its seeds."""
+    import xarray as xr
+
+    buffers: dict[str, Any] = {}
+    store = memory_store({}, buffers)
+    coordinates = _with_solver(xr.Dataset(coords=sweep.coordinates(), attrs=_attributes(sweep)))
+    coordinates.to_zarr(store, zarr_format=3, consolidated=False)
+    group = zarr.open_group(store, zarr_format=3)
+    variables = dict(VARIABLES)
+    for measure in sweep.measures:
+        for name in measure.variables:
+            variables[name] = np.float64, measure.description
+            variables[name + STATUS_SUFFIX] = str, f"ok, or what is wrong with {name}"
+    for name, (kind, description) in variables.items():
+        group.create_array(
+            name,
+            shape=sweep.shape,
+            chunks=chunk_shape(sweep.shape),
+            dtype=kind,
+            fill_value=MISSING if kind is str else np.nan,
+            compressors=ZstdCodec(level=1),
+            dimension_names=sweep.dimensions,
+            attributes={"description": description},
+        )
+    count = sweep.shape[-1]
+    chunks = (min(count, CHUNK_POINTS),)
+    group.create_array("seed", shape=count, chunks=chunks, dtype=np.int64, dimension_names=["seed"])
+    with warnings.catch_warnings():
+        # Consolidated metadata is not yet in the zarr specification, but xarray asks for it.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(store)
+    return files_in(buffers)
+
+
+def open_group(url: str) -> zarr.Group:
+    return zarr.open_group(_store(url), mode="r", zarr_format=3)
+
+
+def open_dataset(place: Path | str) -> xr.Dataset:
+    """Open a store of any format so far, from a folder or a URL: lazily, and without Dask."""
+    import pandas as pd
+    import xarray as xr
+
+    attributes: dict[str, Any] = dict(open_group(str(place)).attrs)
+    check_format(place, attributes)
+    seeds = attributes.get("settings", {}).get("seeds")
+    # xarray loads a coordinate whole, but keeps a range as a range.
+    are_many = isinstance(seeds, int) and seeds > MOST_SEEDS_LOADED
+    dropped = ["seed"] if are_many else []
+    dataset: xr.Dataset = xr.open_zarr(_store(str(place)), chunks=None, drop_variables=dropped)
+    if are_many:
+        dataset = dataset.assign_coords(seed=pd.RangeIndex(seeds))
+    dataset.attrs = {"parameters": [], "measures": [], "families": {}} | dataset.attrs
+    return _with_solver(dataset).set_xindex("solver")
+
+
+def check_format(place: object, attributes: dict[str, Any]) -> None:
+    if (version := attributes.get("format_version", 1)) > FORMAT_VERSION:
+        raise SinglqError(
+            f"{place} has format version {version}, and this singlq reads up to version "
+            f"{FORMAT_VERSION}; upgrade singlq"
+        )
+
+
+def _store(url: str) -> LocalStore | FsspecStore:
+    folder = Folder(url)
+    if not folder.is_remote:
+        return LocalStore(folder.root, read_only=True)
+    if folder.system.async_impl:
+        return FsspecStore.from_url(url, read_only=True)
+    from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+
+    # Such a system, FTP for one, has a single connection, which zarr would use from many threads.
+    in_turn = AsyncFileSystemWrapper(folder.system, asynchronous=True, max_concurrent_tasks=1)
+    return FsspecStore(in_turn, read_only=True, path=folder.root)
+
+
+def _attributes(sweep: Sweep) -> dict[str, Any]:
+    return {
         "format_version": FORMAT_VERSION,
         "study": sweep.study,
         "sweep": sweep.name,
         "noise": sweep.noise,
         "settings": sweep.settings(),
         "parameters": list(sweep.parameters),
-        "measures": [measure.name for measure in sweep.measures],
+        "measures": [name for measure in sweep.measures for name in measure.variables],
         "families": {label: family_facts(sweep, label) for label in sweep.families},
         "revisions": revisions_of(sweep),
         "fingerprint": {method: fingerprint(method) for method in sweep.methods},
         "versions": versions(),
-    }
-    return _with_solver(xr.Dataset(variables, coordinates | sweep.axes, attributes))
-
-
-def _variables_of(layer: Layer, cache: Cache) -> dict[str, tuple[Array, str]]:
-    """Each variable's array, over the sweep's whole grid, and its description."""
-    sweep, measure = layer.sweep, layer.measure
-    rows: dict[str, Any] = {"value": (np.float64, measure.description)} if measure else VARIABLES
-    shape = (*layer.shape[:2], math.prod(layer.shape[2:]))
-    arrays = {row: np.full(shape, np.nan, dtype) for row, (dtype, _) in rows.items()}
-    # xarray would check an array of objects one by one, and copy it.
-    status = np.empty(shape, dtype=np.dtypes.StringDType())
-    survey = Survey(layer)
-    for position, flat, points in survey.read(cache):
-        status[position][flat] = points.status
-        for row, array in arrays.items():
-            array[position][flat] = points.columns[row]
-    if lost := survey.count(MISSING):
-        raise SinglqError(
-            f"{lost:,} points of sweep {sweep.name} have gone from the cache; run again to "
-            "recompute them"
-        )
-    if measure:
-        found = {
-            measure.name: (arrays["value"], measure.description),
-            measure.name + STATUS_SUFFIX: (status, f"ok, or what is wrong with {measure.name}"),
-        }
-    else:
-        found = {row: (arrays[row], description) for row, (_, description) in rows.items()}
-        found["status"] = status, "ok, or why the point failed"
-    own_shape = (*layer.shape[:2], *map(len, sweep.parameters.values()), *layer.shape[3:])
-    return {
-        name: (np.broadcast_to(array.reshape(own_shape), sweep.shape), description)
-        for name, (array, description) in found.items()
     }
 
 
 def _with_solver(dataset: xr.Dataset) -> xr.Dataset:
     """`sel(method=…)` selects nothing, since `method` is an argument of `sel` itself."""
     return dataset.assign_coords(solver=("method", dataset["method"].values.astype(object)))
-
-
-def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    """Write beside `path` and rename, so that a store is complete or absent."""
-    chunks: list[int] = []
-    room = CHUNK_POINTS
-    for length in reversed(dataset["angle"].shape):
-        chunks.insert(0, min(length, room))
-        room = max(1, room // length)
-    encoding = {
-        name: {"chunks": chunks, "fill_value": np.nan if variable.dtype.kind == "f" else "missing"}
-        for name, variable in dataset.data_vars.items()
-    }
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with warnings.catch_warnings():
-            # Consolidated metadata is not yet in the zarr specification, but xarray asks for it.
-            warnings.filterwarnings("ignore", "Consolidated metadata")
-            dataset.to_zarr(partial, mode="w", encoding=encoding, zarr_format=3)
-        shutil.rmtree(path, ignore_errors=True)
-        partial.rename(path)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
-
-
-def open_dataset(path: Path | str) -> xr.Dataset:
-    """Open a store of any format so far, from a folder or a URL: lazily, and without Dask."""
-    dataset: xr.Dataset = xr.open_zarr(path, chunks=None)
-    if (version := dataset.attrs.get("format_version", 1)) > FORMAT_VERSION:
-        raise SinglqError(
-            f"{path} has format version {version}, and this singlq reads up to version "
-            f"{FORMAT_VERSION}; upgrade singlq"
-        )
-    dataset.attrs = {"parameters": [], "measures": [], "families": {}} | dataset.attrs
-    return _with_solver(dataset).set_xindex("solver")

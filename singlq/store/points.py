@@ -1,52 +1,66 @@
-"""Tables of points, as they travel between workers, the driver and the cache."""
+"""The values and statuses of some points, whose places a span gives."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from singlq.core.linalg.matrices import Array
 
-MEASURES = ("angle", "steps", "codim", "exact_steps", "exact_codim", "margin", "reference_margin")
-COORDINATES = ("n", "delta", "tol", "seed")
-VALUES = (*MEASURES, "seconds")
-COLUMNS = (*COORDINATES, *VALUES)
-OK = "ok"
+# What solving a point gives.
+SOLVED = ("angle", "steps", "codim", "exact_steps", "exact_codim", "margin", "reference_margin")
+OK, MISSING = "ok", "missing"
 
 
 @dataclass
 class Points:
-    """`table` has a row for each of `names`. A failed point has NaN for all but its place."""
+    """`table` has a row for each value, and a last for the seconds. A failed point has all NaN."""
 
     table: Array
-    status: Array  # of str objects: OK, or why the point failed
-    names: tuple[str, ...] = COLUMNS  # they start with COORDINATES, and hold "seconds"
+    codes: Array  # of each point's status
+    statuses: dict[str, int] = field(default_factory=lambda: {MISSING: 0, OK: 1})
+
+    @classmethod
+    def blank(cls, values: int, count: int) -> Points:
+        return cls(np.full((values + 1, count), np.nan), np.zeros(count, dtype=np.int32))
+
+    @classmethod
+    def coded(cls, table: Array, codes: Array, statuses: Sequence[str]) -> Points:
+        """From codes that index any list of statuses."""
+        points = cls(table, codes)
+        points.codes = points._codes_of(statuses)[codes]
+        return points
 
     def __len__(self) -> int:
-        return len(self.status)
+        return len(self.codes)
 
-    def __getitem__(self, selection: Array | slice) -> Points:
-        return Points(self.table[:, selection], self.status[selection], self.names)
-
-    @property
-    def columns(self) -> dict[str, Array]:
-        return dict(zip(self.names, self.table, strict=True))
+    def __getitem__(self, places: Array | slice) -> Points:
+        return Points(self.table[:, places], self.codes[places], self.statuses)
 
     @property
     def ok(self) -> Array:
-        return ~np.isnan(self.columns["seconds"])
+        return ~np.isnan(self.table[-1])
 
-    @classmethod
-    def unmeasured(
-        cls, coordinates: Array, status: str, names: tuple[str, ...] = COLUMNS
-    ) -> Points:
-        count = coordinates.shape[1]
-        table = np.vstack([coordinates, np.full((len(names) - len(coordinates), count), np.nan)])
-        return cls(table, np.array([status], dtype=object).repeat(count), names)
+    @property
+    def missing(self) -> Array:
+        return np.asarray(self.codes == 0)
 
-    @classmethod
-    def joined(cls, parts: Sequence[Points]) -> Points:
-        table = np.hstack([part.table for part in parts])
-        return cls(table, np.concatenate([part.status for part in parts]), parts[0].names)
+    @property
+    def status(self) -> Array:
+        texts: Array = np.array(list(self.statuses), dtype=object)
+        return texts.take(self.codes)
+
+    def mark(self, places: Array | slice, status: str) -> None:
+        self.codes[places] = self._codes_of([status])[0]
+
+    def put(self, places: Array, other: Points) -> None:
+        is_run = len(places) > 0 and bool((np.diff(places) == 1).all())
+        where = slice(places[0], places[-1] + 1) if is_run else places  # which is much faster
+        self.table[:, where] = other.table
+        self.codes[where] = self._codes_of(list(other.statuses))[other.codes]
+
+    def _codes_of(self, statuses: Sequence[str]) -> Array:
+        codes = [self.statuses.setdefault(status, len(self.statuses)) for status in statuses]
+        return np.array(codes, dtype=np.int32)

@@ -8,54 +8,42 @@ well, but for the ones that a correction has touched since.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from singlq.core.linalg.matrices import Array
-from singlq.families.plant import FileFamily
-from singlq.families.python import PythonFamily
+from singlq.families.family import Family
 from singlq.store.fingerprint import MEASURES, PARTS
 from singlq.store.revisions import Correction, earlier_revisions, is_edited, revision
-from singlq.study.grid import Layer, Sweep
+from singlq.study.layer import Layer
 from singlq.usercode.function import ONE_OFF
 
 
 @dataclass(frozen=True)
 class Shelf:
     name: str
-    corrections: tuple[Correction, ...] = ()  # those that have come since
+    corrections: tuple[Correction, ...] = ()  # those since that may have touched this family
 
 
 def shelves_of(layer: Layer, label: str, method: str) -> list[Shelf]:
     """Those that serve a family and method: that of this revision first."""
     sweep, measure = layer.sweep, layer.measure
     family, part = sweep.families[label], MEASURES if measure else method
-    ending = sweep.noise + ("-cases" if sweep.parameters else "")
+    ending = sweep.noise + ("-cases" if sweep.case(0) else "")
     ending += f"-{measure.key(label, method)}" if measure else ""
-    keys = [family.key]
-    if isinstance(family, PythonFamily) and family.first_key:
-        keys.append(family.first_key)
     earlier = [
         Shelf(f"{part}-{name}/{key}-{ending}", corrections)
         for name, corrections in (() if is_edited(part) else earlier_revisions(part))
-        for key in keys
+        for key in filter(None, [family.key, family.first_key])
     ]
     return [Shelf(f"{part}-{revision(part)}/{family.key}-{ending}"), *earlier]
 
 
-def positions_of(layer: Layer) -> Iterator[tuple[tuple[int, int], str, list[Shelf]]]:
-    """Each (family, method) index of a layer, with the family's label and the shelves."""
-    for i, label in enumerate(layer.sweep.families):
-        for j, method in enumerate(layer.methods):
-            yield (i, j), label, shelves_of(layer, label, method)
-
-
-def shelves_read(sweep: Sweep) -> set[str]:
-    """Every shelf that may hold points or measures of a sweep."""
-    served = [shelves for layer in sweep.layers for *_, shelves in positions_of(layer)]
-    return {shelf.name for shelves in served for shelf in shelves}
+def may_touch(correction: Correction, family: Family) -> bool:
+    """Only a user's function can tell what problems it gives, and that is asked draw by draw."""
+    if correction.affects is None or family.function:
+        return True
+    if family.problem:
+        return correction.affects(family.problem)
+    return family.key in correction.builtin_families
 
 
 def can_serve(shelf: str) -> bool:
@@ -70,29 +58,3 @@ def can_serve(shelf: str) -> bool:
         if name == revision(part):
             return True
     return bool(re.fullmatch(r"r\d+", name))
-
-
-def touched(correction: Correction, layer: Layer, label: str, flat: Array) -> Array:
-    """Which points of a family, given by their flat indices, a correction can affect."""
-    sweep, affects = layer.sweep, correction.affects
-    family = sweep.families[label]
-    if affects is None:
-        return np.full(len(flat), True)
-    if isinstance(family, FileFamily):
-        return np.full(len(flat), affects(family.problem))
-    if not isinstance(family, PythonFamily):
-        return np.full(len(flat), label in correction.builtin_families)
-
-    # Only the function can tell what kind of problem it gives.
-    case, n, _, _, seed = np.unravel_index(flat, layer.shape[2:])
-    places = [case, sweep.axes["n"][n], sweep.axes["seed"][seed]]
-    draws, which = np.unique(places, axis=1, return_inverse=True)
-    verdicts = []
-    with family.function.files.at_hand():
-        for index, size, drawn in draws.T.tolist():
-            try:
-                instance = family.bound(sweep.case(index)).instance(size, drawn, sweep.noise)
-                verdicts.append(affects(instance(0.0)))
-            except (Exception, SystemExit):  # computing the point again will show the cause
-                verdicts.append(True)
-    return np.array(verdicts, dtype=bool)[which.ravel()]

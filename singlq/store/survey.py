@@ -1,106 +1,167 @@
-"""What the cache already holds of a sweep, and what the rest will cost."""
+"""What the cache holds of a sweep, and what the rest will cost, by the names of the blocks."""
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from singlq.core.linalg.matrices import Array
-from singlq.families.python import PythonFamily
+from singlq.families.family import Family
+from singlq.store.blocks import Block
+from singlq.store.boxes import Box, Span
 from singlq.store.cache import Cache
-from singlq.store.points import Points
-from singlq.store.shelves import Shelf, positions_of, touched
-from singlq.study.grid import Layer
+from singlq.store.coverage import Region, merged, regions_of, uncovered
+from singlq.store.revisions import Correction
+from singlq.store.shelves import may_touch, shelves_of
+from singlq.study.grid import Sweep
+from singlq.study.layer import Layer, layers_of
+from singlq.study.seeds import Seeds
 
-MISSING, FAILED, DONE = 0, 1, 2
-_BUT_FAMILY_METHOD_AND_N = (2, 4, 5, 6)
-
-
-class Survey:
-    """`state` is MISSING, FAILED or DONE over a layer's grid, for the points read so far."""
-
-    def __init__(self, layer: Layer):
-        self.layer = layer
-        self.state = np.full(layer.shape, MISSING, dtype=np.uint8)
-        self.corrected: Counter[str] = Counter()  # stored points that are out of date, by reason
-        self._seconds = np.zeros((*layer.shape[:2], len(layer.sweep.n)))
-
-    def read(
-        self, cache: Cache, adopt: bool = False
-    ) -> Iterator[tuple[tuple[int, int], Array, Points]]:
-        """The cached points, with their (family, method) index and their flat indices there.
-
-        A success outranks a failure, and otherwise the first copy of a point counts. With `adopt`,
-        what an earlier revision stored of a user's function is copied to this one's shelf, so that
-        the function need not be asked again whether a correction touches it.
-        """
-        for position, label, shelves in positions_of(self.layer):
-            state = self.state[position].reshape(-1)
-            adopts = adopt and isinstance(self.layer.sweep.families[label], PythonFamily)
-            for shelf in shelves:
-                for points in cache.read(shelf.name):
-                    flat = self.layer.locate(points.columns)
-                    outcome = np.where(points.ok, DONE, FAILED)
-                    news = np.flatnonzero((flat >= 0) & (state[flat] < outcome))
-                    if shelf.corrections:
-                        news = self._still_right(news[points.ok[news]], flat, shelf, label)
-                    if len(news) == 0:
-                        continue
-                    if not points.ok.all():  # so that a success is written last
-                        news = news[np.argsort(outcome[news], kind="stable")]
-                    flat, points = flat[news], points[news]
-                    state[flat] = outcome[news]
-                    self._note_seconds(position, flat, points)
-                    if adopts and shelf.corrections:
-                        cache.add(shelves[0].name, points)
-                    yield position, flat, points
-
-    def count(self, outcome: int) -> int:
-        return int(np.count_nonzero(self.state == outcome))
-
-    def mean_seconds(self) -> Array:
-        """The measured cost of a point by (family, method, n), or NaN."""
-        done = np.count_nonzero(self.state == DONE, axis=_BUT_FAMILY_METHOD_AND_N)
-        return np.asarray(self._seconds / np.where(done, done, np.nan))
-
-    def seconds_left(self) -> float:
-        """Worker seconds for the points not done; NaN if some have no measured cost to go by."""
-        left = np.count_nonzero(self.state != DONE, axis=_BUT_FAMILY_METHOD_AND_N)
-        sizes = np.maximum(self.layer.axes["n"], 1)
-        costs = np.apply_along_axis(lambda row: _estimate_costs(sizes, row), 2, self.mean_seconds())
-        return float(np.sum(left * costs, where=left > 0))
-
-    def _still_right(self, chosen: Array, flat: Array, shelf: Shelf, label: str) -> Array:
-        for correction in shelf.corrections:
-            is_touched = touched(correction, self.layer, label, flat[chosen])
-            self.corrected += Counter({correction.reason: int(is_touched.sum())})
-            chosen = chosen[~is_touched]
-        return chosen
-
-    def _note_seconds(self, position: tuple[int, int], flat: Array, points: Points) -> None:
-        sizes, *inner = self.layer.shape[3:]
-        seconds = np.nan_to_num(points.columns["seconds"])
-        self._seconds[position] += np.bincount(flat // np.prod(inner) % sizes, seconds, sizes)
+MOST_LISTED = 1024  # cases, and runs of seeds, of a box: each of its blocks lists them
 
 
-def survey(layer: Layer, cache: Cache, adopt: bool = False) -> Survey:
-    found = Survey(layer)
-    for _ in found.read(cache, adopt):
-        pass
+@dataclass(frozen=True)
+class Stored:
+    """A block that has points of a grid."""
+
+    block: Block
+    span: Span
+    written: float
+    corrections: tuple[Correction, ...]  # that may have touched its points
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every point of it serves. If not, only reading it tells which do."""
+        return not (self.block.failed or self.corrections)
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    """Points that no complete block has."""
+
+    box: Box
+    cases: Array  # their positions in the sweep
+    methods: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        return self.box.size * len(self.methods)
+
+
+@dataclass(eq=False)
+class Column:
+    """The points of one layer, family and n."""
+
+    layer: Layer
+    label: str
+    n: int
+    grid: Box
+    shelves: dict[str, str]  # where the new points of each method go
+    stored: dict[str, list[Stored]] = field(default_factory=lambda: defaultdict(list))
+    seconds: float | None = None  # that a stored point of this n has taken
+
+    @property
+    def family(self) -> Family:
+        return self.layer.sweep.families[self.label]
+
+    @property
+    def size(self) -> int:
+        return self.grid.size * len(self.shelves)
+
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        """Methods that lack the same points share a gap, and so share their draws."""
+        methods: dict[tuple[bytes, ...], tuple[Region, list[str]]] = {}
+        for method in self.shelves:
+            spans = (each.span for each in self.stored[method] if each.is_complete)
+            for region in uncovered(self.grid, spans):
+                methods.setdefault(region.key, (region, []))[1].append(method)
+        gaps = []
+        for region, names in methods.values():
+            box = region.box(self.grid)
+            for cases, runs in product(_short(region.cases), _short(box.seeds.runs)):
+                some = replace(box, cases=self.grid.cases[cases], seeds=Seeds(runs))
+                gaps.append(Gap(some, cases, tuple(names)))
+        return gaps
+
+    @property
+    def lacking(self) -> int:
+        return sum(gap.size for gap in self.gaps)
+
+
+def survey(sweep: Sweep, cache: Cache) -> list[Column]:
+    columns = []
+    for layer in layers_of(sweep):
+        grid = Box(sweep.case_codes, sweep.seed_axis, np.array(sweep.delta), np.array(layer.tol))
+        for label in sweep.families:
+            columns += _columns(layer, label, grid, cache)
+    return columns
+
+
+def _short(axis: Array) -> list[Array]:
+    return np.split(axis, range(MOST_LISTED, len(axis), MOST_LISTED))
+
+
+def _columns(layer: Layer, label: str, grid: Box, cache: Cache) -> list[Column]:
+    served = {method: shelves_of(layer, label, method) for method in layer.methods}
+    newest = {method: shelves[0].name for method, shelves in served.items()}
+    columns = {n: Column(layer, label, n, grid, newest) for n in layer.sweep.n}
+    family = layer.sweep.families[label]
+    timed: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for method, shelves in served.items():
+        for shelf in shelves:
+            blocks = {b: when for b, when in cache.blocks(shelf.name).items() if b.n in columns}
+            # To ask a correction may cost a solve, so it is asked only where it matters.
+            since = tuple(each for each in shelf.corrections if blocks and may_touch(each, family))
+            for block, span in _on_grid(cache, sorted(blocks), grid):
+                columns[block.n].stored[method].append(Stored(block, span, blocks[block], since))
+            for block in blocks:
+                timed[block.n].append((block.microseconds, block.points - block.failed))
+    for n, times in timed.items():
+        microseconds, points = np.sum(times, axis=0).tolist()
+        columns[n].seconds = max(microseconds, 1) * 1e-6 / points if points else None
+    return list(columns.values())
+
+
+def _on_grid(cache: Cache, blocks: list[Block], grid: Box) -> Iterator[tuple[Block, Span]]:
+    by_box: dict[Box, dict[Block, Span]] = defaultdict(dict)
+    for block in blocks:
+        if (span := cache.span(block)) is not None:
+            by_box[span.box][block] = span
+    for spans in by_box.values():
+        # Most boxes are wholly on the grid or wholly off it, and their blocks need no look.
+        whole = list(merged(spans.values()))
+        shared = sum(points_on(grid, span) for span in whole)
+        if shared == sum(map(len, whole)):
+            yield from spans.items()
+        elif shared:
+            yield from ((block, span) for block, span in spans.items() if points_on(grid, span))
+
+
+def points_on(grid: Box, span: Span) -> int:
+    regions = regions_of(span, grid)
+    return sum(len(r.cases) * len(r.seeds) * len(r.delta) * len(r.tol) for r in regions)
+
+
+def costs(columns: list[Column]) -> list[float | None]:
+    """Seconds a point of each column, by the nearest n of its family that has been timed."""
+    timed = defaultdict(list)
+    for column in columns:
+        if column.seconds:
+            timed[column.layer, column.label].append((column.n, column.seconds))
+    found: list[float | None] = []
+    for column in columns:
+        known = timed[column.layer, column.label]
+        distances = [abs(np.log(max(n, 1) / max(column.n, 1))) for n, _ in known]
+        found.append(guess_cost(column.n, *known[np.argmin(distances)]) if known else None)
     return found
 
 
-def _estimate_costs(sizes: Array, measured: Array) -> Array:
-    """Seconds a point at each n, from the nearest measured size; NaN if there is none."""
-    known = np.flatnonzero(~np.isnan(measured))
-    if len(known) == 0:
-        return measured
-    nearest = known[np.abs(np.log(sizes[:, None] / sizes[known])).argmin(axis=1)]
-    return guess_cost(sizes, sizes[nearest], measured[nearest])
-
-
-def guess_cost(n: Array | int, known_n: Array | int = 100, known: Array | float = 0.005) -> Array:
+def guess_cost(n: int, known_n: int = 100, known: float = 0.005) -> float:
     """Seconds a point, from those at a known size: a fixed part, then dense algebra."""
-    return np.asarray(known * (np.square(n, dtype=float) + 10) / (np.square(known_n) + 10))
+    return known * (n * n + 10) / (known_n * known_n + 10)

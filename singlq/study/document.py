@@ -45,8 +45,10 @@ def _plain(value: Any, depth: int) -> Any:
         return {key: _plain(inner, depth - 1) for key, inner in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, range) and value[schema.MAX_POINTS :]:
-        raise InputError(f"{value} is past the limit of {schema.MAX_POINTS:,} points")
+    if isinstance(value, range) and value[schema.MAX_ROWS :]:
+        raise InputError(
+            f"{value} is past the limit of {schema.MAX_ROWS:,} values in a list. Give seeds as a count"
+        )
     if isinstance(value, list | tuple | range):
         return [_plain(inner, depth - 1) for inner in value]
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value

@@ -19,8 +19,6 @@ from singlq.study.measures import Measure
 from singlq.study.seeds import Seeds
 
 DIMENSIONS = ("family", "method", "n", "delta", "tol", "seed")  # parameters follow the method
-# A case is one value of each parameter. The cache knows it by two numbers, in rows of these names.
-CASE_ROWS = ("case", "case_check")
 
 
 @dataclass(frozen=True)
@@ -57,11 +55,17 @@ class Sweep:
         own = [range(self.cases.count)] if self.cases else []
         own_axes = *own, *self.parameters.values()
         axes = self.families, self.methods, *own_axes, self.n, self.delta, self.tol
-        return (*map(len, axes), len(self.seed_axis))
+        seeds = self.seeds if isinstance(self.seeds, int) else len(self.seeds)
+        return (*map(len, axes), seeds)
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def rows(self) -> int:
+        """Of a table that sums up the seeds."""
+        return math.prod(self.shape[:-1])
 
     @cached_property
     def seed_axis(self) -> Seeds:
@@ -83,24 +87,13 @@ class Sweep:
         return coordinates
 
     @cached_property
-    def axes(self) -> dict[str, Array]:
-        """The numeric axes that every sweep has, in the order of DIMENSIONS."""
-        seeds = np.arange(self.seeds) if isinstance(self.seeds, int) else self.seeds
-        values = {"n": self.n, "delta": self.delta, "tol": self.tol, "seed": seeds}
-        return {name: np.asarray(axis) for name, axis in values.items()}
-
-    @cached_property
-    def layers(self) -> list[Layer]:
-        """The solved points, then each measure."""
-        return [Layer(self, measure) for measure in (None, *self.measures)]
-
-    @cached_property
     def case_codes(self) -> Array:
-        """CASE_ROWS by the combinations of a case and the parameters' axes."""
-        codes = self.cases.codes if self.cases else np.zeros((1, len(CASE_ROWS)), dtype=np.int64)
+        """For each combination of a case and the parameters' axes, the two numbers by which the
+        cache knows it, as one complex number."""
+        codes = self.cases.codes if self.cases else np.zeros((1, 2), dtype=np.int64)
         for name, values in self.parameters.items():
-            codes = (codes[:, None] + terms(name, values)).reshape(-1, len(CASE_ROWS)) % MODULUS
-        return codes.T.astype(float)
+            codes = (codes[:, None] + terms(name, values)).reshape(-1, 2) % MODULUS
+        return np.asarray(codes[:, 0] + 1j * codes[:, 1])
 
     def case(self, index: int) -> dict[str, Any]:
         """The values of the parameters in one of those combinations."""
@@ -128,54 +121,3 @@ class Sweep:
             "seeds": self.seeds,
             "noise": self.noise,
         } | {key: value for key, value in own.items() if value}
-
-
-@dataclass(frozen=True, eq=False)
-class Layer:
-    """What is computed and stored in one pass over a sweep: its solved points, or one measure.
-
-    Its shape is (family, method, case, n, δ, tol, seed). A measure that does not follow the solver
-    has the one method "" and the one tol 0.
-    """
-
-    sweep: Sweep
-    measure: Measure | None
-
-    @property
-    def follows_solver(self) -> bool:
-        return self.measure is None or self.measure.follows_solver
-
-    @property
-    def methods(self) -> Sequence[str]:
-        return self.sweep.methods if self.follows_solver else [""]
-
-    @cached_property
-    def axes(self) -> dict[str, Array]:
-        return self.sweep.axes | ({} if self.follows_solver else {"tol": np.zeros(1)})
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        cases = self.sweep.case_codes.shape[1]
-        return (len(self.sweep.families), len(self.methods), cases, *map(len, self.axes.values()))
-
-    def locate(self, points: dict[str, Array]) -> Array:
-        """The flat index of each point in (case, n, δ, tol, seed), or −1 if it is off the grid."""
-        inside = np.ones(len(points["n"]), dtype=bool)
-        flat = np.zeros(len(inside), dtype=np.intp)
-        if self.sweep.parameters:
-            codes, checks = self.sweep.case_codes
-            wanted = points[CASE_ROWS[0]] + 1j * points[CASE_ROWS[1]]
-            found = np.searchsorted(self._sorted_cases[0], wanted)
-            flat = self._sorted_cases[1][np.minimum(found, len(codes) - 1)]
-            inside = (codes[flat] == wanted.real) & (checks[flat] == wanted.imag)
-        for name, axis in self.axes.items():
-            index = np.minimum(np.searchsorted(axis, points[name]), len(axis) - 1)
-            inside &= axis[index] == points[name]
-            flat = flat * len(axis) + index
-        return np.where(inside, flat, -1)
-
-    @cached_property
-    def _sorted_cases(self) -> tuple[Array, Array]:
-        pairs = self.sweep.case_codes[0] + 1j * self.sweep.case_codes[1]  # these sort as pairs do
-        order = np.argsort(pairs)
-        return pairs[order], order

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -101,6 +102,13 @@ def load_study(
     return Study(label, folder, file.name, output, sweeps, cluster, given, tuple(accounts))
 
 
+def results_url_of(path: Path, output: str | None) -> str:
+    """That of a study that is known to be sound, without reading its plants and functions."""
+    with warnings.catch_warnings(action="ignore"):
+        file = read_document(path)
+    return f"{check_output(output or file.output)}/{file.name}"
+
+
 def _family(name: str, section: schema.FamilySection, folder: Path, accounts: list[str]) -> Family:
     with within(place := f"families.{name}"):
         if name in BUILTIN_FAMILIES:
@@ -148,11 +156,15 @@ def _as_given(section: schema.FamilySection, origin: str | None, family: Family)
     return given | {"relative": section.relative, "key": family.key}
 
 
-def _check_size(sweeps: Iterable[Sweep]) -> None:
-    sizes = {sweep.name: sweep.size for sweep in sweeps}
-    if sum(sizes.values()) > schema.MAX_POINTS:
-        largest = max(sizes, key=lambda name: sizes[name])
-        raise InputError(
-            f"the study has {sum(sizes.values()):,} points ({sizes[largest]:,} in {largest}), "
-            f"past the limit of {schema.MAX_POINTS:,}. Split it into studies with the same output"
-        )
+def _check_size(sweeps: Collection[Sweep]) -> None:
+    limits = {
+        "points": (schema.MAX_POINTS, {sweep.name: sweep.size for sweep in sweeps}),
+        "rows in its tables": (schema.MAX_ROWS, {sweep.name: sweep.rows for sweep in sweeps}),
+    }
+    for what, (limit, sizes) in limits.items():
+        if sum(sizes.values()) > limit:
+            largest = max(sizes, key=sizes.__getitem__)
+            raise InputError(
+                f"the study has {sum(sizes.values()):,} {what} ({sizes[largest]:,} in {largest}), "
+                f"past the limit of {limit:,}. Split it into studies with the same output"
+            )

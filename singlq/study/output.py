@@ -15,9 +15,14 @@ def is_remote(url: str) -> bool:
     return "://" in url
 
 
+def plain_place(url: str) -> str:
+    """A folder's path, however it was written, or a remote URL as it is."""
+    return os.path.expanduser(re.sub(r"^(file|local)://", "", url))
+
+
 def check_output(output: str) -> str:
     """Return `output` in its plain form, if results can be kept there."""
-    output = os.path.expanduser(output.removeprefix("file://"))
+    output = plain_place(output)
     if re.search(r"[{}\x00-\x1f]", output):
         raise InputError("it must not hold braces, which Snakemake reads as wildcards")
     if not is_remote(output):

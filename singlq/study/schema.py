@@ -28,7 +28,8 @@ from singlq.io.text import parse_number
 from singlq.study import distributions
 from singlq.study.distributions import Distribution, canonical
 
-MAX_POINTS = 20_000_000
+MAX_POINTS = 10**10
+MAX_ROWS = 20_000_000  # of the tables, which have one for all the seeds of a point
 MAX_AXIS_LENGTH = 10_000
 MAX_AXES = 16  # of parameters
 MAX_CASES = 2_000_000
@@ -379,6 +380,10 @@ class ClusterSection(Section):
     adapt: dict[Literal["minimum", "maximum"], Annotated[int, Field(ge=0)]] | None = None
     tls: TlsSection | None = None
     wait: Annotated[Real, Field(gt=0)] | None = None
+
+    @property
+    def is_local_class(self) -> bool:
+        return str(self.kind).lower().rpartition(".")[2] in ("local", "localcluster")
 
     @model_validator(mode="after")
     def _one_place(self) -> ClusterSection:

@@ -12,13 +12,19 @@ from pathlib import Path
 import numpy as np
 
 from singlq.core.structure.result import RELIABLE_MARGIN
+from singlq.evaluate.filling import Filler
+from singlq.evaluate.recall import Prior, recall
+from singlq.execute.backlog import recipe_of
+from singlq.store import revisions
 from singlq.store.cache import Cache
 from singlq.store.fingerprint import PARTS, fingerprint
+from singlq.store.points import SOLVED
 from singlq.store.revisions import RECORD
-from singlq.store.shelves import shelves_of
-from singlq.store.survey import DONE, Survey, survey
+from singlq.store.scattered import Scattered
+from singlq.store.storage import Draft
+from singlq.store.survey import survey
 from singlq.study.load import load_study
-from tests.support.in_process import as_recorded, compute
+from tests.support.in_process import as_recorded, cache_at, compute, inline
 
 ANSWERS = Path(__file__).with_name("answers")
 
@@ -27,34 +33,58 @@ def sweeps():
     return load_study(ANSWERS / "study.yaml").sweeps.values()
 
 
+def recorded_cache():
+    """Its blocks stay in the formats that they were written in."""
+    return Cache(Draft(str(ANSWERS / "cache")))
+
+
 def changed_answers(recorded, fresh):
     """A line for each recorded answer that still counts, but that the code does not give."""
     lines = []
     for sweep in sweeps():
         compute(sweep, fresh)
-        for layer in sweep.layers:
-            old, new = (_points(layer, cache) for cache in (recorded, fresh))
-            for place, before in old.items():
-                if names := _differences(before, new[place]):
-                    label, method = list(sweep.families)[place[0]], layer.methods[place[1]]
-                    point = ", ".join(f"{k} = {before[k]:g}" for k in ("n", "delta", "tol", "seed"))
-                    what = layer.measure.name if layer.measure else method
-                    changes = (f"{k} was {before[k]:.8g}, is {new[place][k]:.8g}" for k in names)
-                    lines.append(f"{label}, {what}, {point}: {'; '.join(changes)}")
+        both = zip(_answers(sweep, recorded), _answers(sweep, fresh), strict=True)
+        for (column, method, old), (_, _, new) in both:
+            measure = column.layer.measure
+            rows, (_, *axes) = ("value",) if measure else SOLVED, old.coordinates
+            for place in np.flatnonzero(old.points.ok):
+                before, now = (
+                    dict(zip(rows, each.points.table[:, place], strict=False))
+                    for each in (old, new)
+                )
+                if names := _differences(before, now):
+                    point = "seed = {}, delta = {:g}, tol = {:g}".format(*(a[place] for a in axes))
+                    what = f"{column.label}, {measure.name if measure else method}, n = {column.n}"
+                    changes = (f"{k} was {before[k]:.8g}, is {now[k]:.8g}" for k in names)
+                    lines.append(f"{what}, {point}: {'; '.join(changes)}")
     return lines
 
 
 def unrecorded_points(recorded):
-    layers = [layer for sweep in sweeps() for layer in sweep.layers]
-    return sum(int((survey(layer, recorded).state != DONE).sum()) for layer in layers)
+    found = (answers for sweep in sweeps() for *_, answers in _answers(sweep, recorded))
+    return sum(int((~answers.points.ok).sum()) for answers in found)
 
 
-def _points(layer, cache):
-    return {
-        (*position, index): dict(zip(points.names, column, strict=True))
-        for position, flat, points in Survey(layer).read(cache)
-        for index, column in zip(flat, points.table.T, strict=True)
-    }
+def _answers(sweep, cache):
+    """Those that still count, over the whole grid of each column and method."""
+    for column in survey(sweep, cache):
+        recipe, span = recipe_of(column, "record"), column.grid.whole()
+        cases = {case: sweep.case(case) for case in range(len(column.grid.cases))}
+        for method in column.shelves:
+            priors = [
+                Prior(
+                    method,
+                    each.block,
+                    tuple(map(revisions.CORRECTIONS.index, each.corrections)),
+                    cache.folder.read(each.block.name),
+                )
+                for each in column.stored[method]
+            ]
+            with inline():
+                (points,), _ = recall(
+                    priors, None, span, recipe, [method], Filler(recipe, column.n, (method,), cases)
+                )
+            yield column, method, Scattered.of(span, points)
 
 
 def _differences(old, new):
@@ -76,17 +106,16 @@ def _differences(old, new):
 
 def _add_missing(recorded, fresh):
     for sweep in sweeps():
-        for layer in sweep.layers:
-            state = survey(layer, recorded).state
-            for (i, j), flat, points in Survey(layer).read(fresh):
-                if (lacking := state[i, j].ravel()[flat] != DONE).any():
-                    shelf = shelves_of(layer, list(sweep.families)[i], layer.methods[j])[0]
-                    recorded.add(shelf.name, points[lacking])
+        both = zip(list(_answers(sweep, recorded)), _answers(sweep, fresh), strict=True)
+        for (column, method, old), (_, _, new) in both:
+            for box in new[~old.points.ok].boxes():
+                for cache in recorded, cache_at(ANSWERS / "cache"):
+                    cache.add(column.shelves[method], column.n, *box)
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder, as_recorded():
-        recorded, fresh = Cache(str(ANSWERS / "cache")), Cache(folder)
+        recorded, fresh = recorded_cache(), cache_at(folder)
         if changes := changed_answers(recorded, fresh):
             sys.exit(
                 "\n".join(changes[:20])

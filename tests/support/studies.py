@@ -6,7 +6,7 @@ import shutil
 import signal
 import sys
 import warnings
-from contextlib import chdir, closing
+from contextlib import ExitStack, chdir, closing
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -14,9 +14,12 @@ from unittest.mock import patch
 import xarray as xr
 import yaml
 
+from singlq.cli.workflow import hooks
+from singlq.cli.workflow.launch import launch
+from singlq.execute.tally import Tally
 from singlq.pipeline import direct
-from singlq.pipeline.launch import launch
 from singlq.pipeline.run import Run
+from singlq.pipeline.state import read_json
 from singlq.study.load import load_study
 
 SMALL = {
@@ -49,28 +52,32 @@ def write_troubled_study(folder, function, seeds=8, delta=(1e-10, 1e-8), **secti
 
 def do_stages(path, scheduler=None, last="dataset-a", cores=1):
     """Do the stages up to `last`, which is "points", "dataset-a" or "report", as `singlq.run`
-    does. Return the study, and the tally of its points."""
+    does. Return the study, the jobs that ran, and the tally of its points."""
+    stage = {"points": "compute_points", "dataset-a": "build_dataset", "report": None}[last]
     with closing(Run(load_study(path, scheduler=scheduler))) as run:
-        tally = direct.compute_points(run, cores)
-        if last != "points":
-            direct.build_datasets(run)
-        if last == "report":
-            direct.present_results(run)
-    return SimpleNamespace(study=run.study, tally=tally)
+        jobs, total = direct.do_stale_jobs(run, cores, stage), Tally()
+    for name in run.sweeps:
+        tally = Tally(**read_json(run.files.tally(name))["tally"])
+        total += tally if f"compute_points-{name}" in jobs else tally.as_cached()
+    return SimpleNamespace(study=run.study, jobs=set(jobs), tally=total)
 
 
 def run_workflow(path, scheduler=None):
     """Let Snakemake choose and run the jobs, as `singlq run` does, but without the seconds that
     a new process takes. Return the names of the jobs that ran."""
     before = {log: log.read_text() for log in results_of(path).glob("logs/*")}
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with ExitStack() as stack:
+        for number in signal.SIGINT, signal.SIGTERM:
+            stack.callback(signal.signal, number, signal.getsignal(number))
         # Snakemake changes the environment and the import path.
-        with chdir(path.parent), patch.dict(os.environ), patch.object(sys, "path", [*sys.path]):
-            launch(Run(load_study(path, scheduler=scheduler)), cores=1)
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+        for change in (
+            chdir(path.parent),
+            patch.dict(os.environ),
+            patch.object(sys, "path", [*sys.path]),
+        ):
+            stack.enter_context(change)
+        stack.enter_context(patch.object(hooks, "atexit", SimpleNamespace(register=stack.callback)))
+        launch(path, 1, None, scheduler)
     logs = results_of(path).glob("logs/*")
     return {log.stem for log in logs if log.read_text() != before.get(log)}
 
@@ -96,4 +103,4 @@ def counts_of(study):
 
 
 def blocks_of(study):
-    return sorted((study.parent / "results" / "cache").rglob("*.zarr.zip"))
+    return sorted((study.parent / "results" / "cache").rglob("*.block"))

@@ -13,9 +13,9 @@ import threading
 import numpy as np
 import pytest
 from distributed import Client
+from singlq.evaluate.task import run_task
 
 from singlq import InputError, Problem
-from singlq.evaluate.task import run_task
 from singlq.execute.backlog import Backlog
 from singlq.store import upkeep
 from singlq.store.cache import Cache

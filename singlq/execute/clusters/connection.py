@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
+import resource
 import signal
 import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from pathlib import Path
@@ -22,14 +23,18 @@ from singlq.study.schema import ClusterSection
 from singlq.study.secrets import redact
 
 CONNECT_SECONDS = 15
+MOST_OPEN_FILES = 65_536
 
 _SETTINGS = {
-    # The driver does the retrying: it splits a batch, where Dask would run it again whole.
-    "distributed.scheduler.allowed-failures": 0,
     # Dask's profiler and its checks for a blocked event loop only slow short numpy calls down.
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    # Each connection would keep its last thousand messages, batches and all.
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.tick.limit": "60s",
+    # Its monitors would cost the driver, which holds the scheduler, more than the tiles do.
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.scheduler.active-memory-manager.interval": "30s",
+    # Each connection would keep its last thousand messages, tiles and all.
     "distributed.admin.low-level-log-length": 0,
 }
 
@@ -50,6 +55,7 @@ def connect(section: ClusterSection, cores: int, folder: Path) -> Iterator[Clien
                 client = _join(section, folder)
             else:
                 stack.enter_context(_without_main_script())
+                stack.enter_context(_many_open_files())
                 with _deaf_to_interrupts():
                     cluster = start_cluster(section, cores, stack)
                 client = Client(cluster, set_as_default=False)
@@ -85,6 +91,19 @@ def _join(section: ClusterSection, folder: Path) -> Client:
         timeout=CONNECT_SECONDS,
         set_as_default=False,
     )
+
+
+@contextmanager
+def _many_open_files() -> Iterator[None]:
+    """A scheduler holds several connections to each worker. `dask scheduler` does the same."""
+    limits = soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, MOST_OPEN_FILES)
+    with suppress(ValueError, OSError):  # macOS refuses some limits that it reports as allowed
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
 @contextmanager

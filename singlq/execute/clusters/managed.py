@@ -43,7 +43,7 @@ def start_cluster(section: ClusterSection, cores: int, stack: ExitStack) -> Any:
     cluster = factory(**options)
     stack.callback(close, cluster)
     if section.adapt is not None:
-        # Only a few batches a worker are in flight, so Dask's default pace would never grow.
+        # Only a few tiles a worker are in flight, so Dask's default pace would never grow.
         # Kubernetes and Gateway adapt on their own side, and take no pace.
         pace = {"target_duration": "1s"} if isinstance(cluster, SpecCluster) else {}
         by_job = {"Adaptive": WholeJobs} if has_jobs else {}

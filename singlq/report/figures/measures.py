@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from singlq.analysis.ensemble import Ensemble, quantiles
+from singlq.analysis.ensemble import Ensemble
 from singlq.analysis.measures import LEVELS, measures_of
 from singlq.core.linalg.matrices import Array
 from singlq.report.controller import EXCESS, POLE
@@ -23,7 +23,7 @@ def draw_measures(
 ) -> Iterator[Drawn]:
     axes = ensemble.axes
     for name in measures_of(ensemble):
-        spread = quantiles(ensemble.read(name), list(LEVELS.values()))
+        spread = ensemble.quantiles(name, LEVELS)
         if not is_new(name, spread):
             continue
         finite = spread[np.isfinite(spread)]

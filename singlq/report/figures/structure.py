@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from singlq.analysis.ensemble import Ensemble
 from singlq.analysis.fits import ABOVE_FLOOR, FEWEST_VALUES, rounding_floor
-from singlq.analysis.paper import TABLES, tables_in
+from singlq.analysis.paper import TABLES, tables_of
 from singlq.analysis.recovery import MANY_SEEDS, breakdown_table, wilson_interval
 from singlq.core.linalg.matrices import Array
 from singlq.report.figures.canvas import Canvas, cell_scale, linear_scale, log_scale, thinned
@@ -55,7 +55,7 @@ def draw_recovery(canvas: Canvas, ensemble: Ensemble) -> Iterator[Drawn]:
 
 def _angles(canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame, x: str) -> Iterator[Drawn]:
     axes, (low, median, high) = ensemble.axes, ensemble.spread
-    printed = [rows for table, rows in tables_in(ensemble) if TABLES[table].x == x]
+    printed = [table.rows for table in tables_of(ensemble) if TABLES[table.number].x == x]
     # One tolerance keeps the figure readable: the paper's, or the one that is right most often.
     best = np.nansum(ensemble.share.reshape(-1, len(axes["tol"])), axis=0).argmax()
     tol = printed[0].tol.iloc[0] if printed else axes["tol"][best]

@@ -9,14 +9,15 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 from typing import Any, NoReturn
 
+from singlq.cli.closing import print_closing
+from singlq.console import shown
 from singlq.errors import InputError, SinglqError
 from singlq.faults import nearest
-from singlq.pipeline.present import print_summary
 from singlq.pipeline.run import INTERRUPTED, Run
 from singlq.pipeline.state import read_json
 from singlq.study.load import Study, load_study
@@ -26,14 +27,20 @@ from singlq.study.secrets import redact
 SETTINGS = ("study", "output", "scheduler")  # what `snakemake --config` may set
 
 
+class Explained(SystemExit):
+    """An exit whose cause has been printed."""
+
+
 def open_run(workflow: Any, config: dict[str, Any], snakefile: str) -> Run:
     """The run that `snakefile` is asked for, whether it is the main one or a module."""
+    ending = ExitStack()
+    ending.enter_context(shown())
+    atexit.register(ending.close)
     with _exit_on_error():
         if snakefile != workflow.main_snakefile:
             run = Run(_study_of_host(config))
         else:
-            given = config.get("run")
-            run = given if isinstance(given, Run) else Run(_study_of_command(workflow))
+            run = Run(_study_of_command(workflow))
             # Snakemake would copy the study, cluster options and all, into its --report.
             config.clear()
             workflow.configfiles.clear()
@@ -67,7 +74,7 @@ def succeed(run: Run) -> None:
     # Jobs may have run in other processes, so the files tell what this run has done.
     files = run.files
     if (record := read_json(files.run)) and files.run.stat().st_mtime_ns >= run.started:
-        print_summary(files.folder, record, run.study.results_url)
+        print_closing(files.folder, record, run.study.results_url)
     tallies = [path for path in map(files.tally, run.study.sweeps) if path.exists()]
     fresh = [read_json(path) for path in tallies if path.stat().st_mtime_ns >= run.started]
     if failed := sum(record["tally"]["failed"] for record in fresh):
@@ -78,7 +85,9 @@ def fail(run: Run) -> NoReturn:
     run.close()
     if run.workers.stop.is_set():
         _exit(INTERRUPTED, 130)
-    _exit(run.error or "the workflow stopped; see above")
+    if run.error:
+        _exit(run.error)
+    sys.exit(f"error: the workflow stopped; see its messages, and {run.files.log('*')}")
 
 
 def _study_of_command(workflow: Any) -> Study:
@@ -138,4 +147,4 @@ def _exit_on_error() -> Iterator[None]:
 
 def _exit(message: str, code: int = 1) -> NoReturn:
     print(f"error: {redact(message)}", file=sys.stderr, flush=True)
-    raise SystemExit(code)
+    raise Explained(code)

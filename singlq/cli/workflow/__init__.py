@@ -1,0 +1,1 @@
+"""The Snakefile is a command too: its rules, its handlers, and how `singlq run` starts it."""

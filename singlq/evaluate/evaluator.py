@@ -1,0 +1,134 @@
+"""The points of one recipe and n, a part at a time. Each call can be made in another process."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from singlq.core.linalg.matrices import Array
+from singlq.evaluate.failures import MAX_REASONS, failure_status, trace_of
+from singlq.evaluate.kernel import Kernel
+from singlq.evaluate.measuring import FunctionMeasure
+from singlq.evaluate.parts import Computation, Part
+from singlq.evaluate.recipe import Recipe, check_code
+from singlq.evaluate.robustness import LoopMeasure
+from singlq.families.draws import USERS_ERRORS, Draws
+from singlq.store import revisions
+from singlq.store.points import OK, Points
+
+
+class Evaluator:
+    def __init__(self, recipe: Recipe, n: int):
+        check_code(recipe.code)
+        self._recipe, self._n = recipe, n
+        self._computation = computation_of(recipe, n)
+        self._draws: Draws | MemoryError | None = None
+        with recipe.files.at_hand():
+            for function in recipe.functions:  # now, so that no point is charged for its imports
+                with suppress(*USERS_ERRORS):  # each point will say so
+                    function.load()
+
+    def timed(self, name: str, *arguments: object) -> tuple[Any, float]:
+        started = time.perf_counter()
+        return getattr(self, name)(*arguments), time.perf_counter() - started
+
+    def draw(self, seeds: Array, cases: Sequence[dict[str, Any]]) -> int:
+        """Make the draws of the next parts. Return how many such draws fill a stack."""
+        self._draws = None  # the last are freed before the next are made
+        with self._conditions():
+            try:
+                draws = Draws(self._recipe.family, self._n, self._recipe.noise, seeds, cases)
+                self._computation.prepare(draws)
+            except MemoryError as error:
+                self._draws = error
+                return 1
+        self._draws = draws
+        return draws.stack_size
+
+    def evaluate(self, part: Part) -> tuple[Points, dict[str, str]]:
+        """The points, with 0 for the seconds of those that succeed, and a traceback by status."""
+        points, traces = Points.blank(self._recipe.values, len(part)), dict[str, str]()
+        points.mark(slice(None), OK)
+        values, has_failed = points.table[:-1], np.zeros(len(part), dtype=bool)
+        with self._conditions():
+            if isinstance(self._draws, MemoryError):
+                remarks: Any = [(np.arange(len(part)), self._draws)]
+            else:
+                remarks = self._computation.fill(part, values)
+            for places, remark in remarks:
+                status = remark if isinstance(remark, str) else failure_status(remark)
+                points.mark(places, status)
+                has_failed[places] = status.startswith("failed")
+                if (
+                    not isinstance(remark, str)
+                    and status not in traces
+                    and len(traces) < MAX_REASONS
+                ):
+                    traces[status] = trace_of(remark)
+        points.table[-1] = 0
+        points.table[:, has_failed] = np.nan
+        return points, traces
+
+    def touched(self, correction: int, seeds: Array, cases: Sequence[dict[str, Any]]) -> list[bool]:
+        """Whether the correction with this index can affect each draw."""
+        recipe, affects, verdicts = self._recipe, revisions.CORRECTIONS[correction].affects, []
+        assert affects
+        with self._conditions():
+            for seed, case in zip(seeds.tolist(), cases, strict=True):
+                try:
+                    instance = recipe.family.bound(case).instance(self._n, seed, recipe.noise)
+                    verdicts.append(affects(instance(0.0)))
+                except USERS_ERRORS:  # computing the point again will show the cause
+                    verdicts.append(True)
+        return verdicts
+
+    @contextmanager
+    def _conditions(self) -> Iterator[None]:
+        # Overflow shows in the margin, not in a worker's log.
+        with _ONE_BLAS_THREAD.held(), self._recipe.files.at_hand(), np.errstate(all="ignore"):
+            yield
+
+
+def computation_of(recipe: Recipe, n: int) -> Computation:
+    if recipe.measure is None:
+        return Kernel(recipe.family, n)
+    if recipe.measure.function:
+        return FunctionMeasure(recipe.measure, recipe.label, n)
+    return LoopMeasure(recipe.measure)
+
+
+class _OneBlasThread:
+    """The number of BLAS threads changes the last digits. It is a setting of the whole process,
+    which may be the user's, so it is restored when the last of our threads is done."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._limit.enter_context(_blas().limit(limits=1))
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limit.close()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()

@@ -1,0 +1,53 @@
+"""About how much time and disk a study will need, said before any of it is spent."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from singlq.errors import InputError
+from singlq.progress import duration, log
+from singlq.store.cache import Cache
+from singlq.store.storage import Folder
+from singlq.store.survey import costs, guess_cost, survey
+from singlq.study.grid import Sweep
+
+# In a block, and again in a dataset. The angle and the margin hardly compress, and the rest does.
+SOLVED_BYTES, MEASURE_BYTES = 16, 8
+PLAINLY_TOO_SMALL = 0.4  # of the estimate; angles that repeat can take half of it
+SMALL_BYTES = 100e6
+
+
+def forecast(sweeps: Iterable[Sweep], cache: Cache, results: Folder, threads: int) -> None:
+    """Log what is to be done for these sweeps, and refuse it if the disk cannot hold it."""
+    points, seconds, needed, is_timed = 0, 0.0, 0, True
+    for sweep in sweeps:
+        columns = survey(sweep, cache)
+        for column, cost in zip(columns, costs(columns), strict=True):
+            measure, lacking = column.layer.measure, column.lacking
+            each = MEASURE_BYTES * len(measure.variables) if measure else SOLVED_BYTES
+            needed += each * (lacking + column.size)
+            points += 0 if measure else lacking
+            seconds += lacking * (cost or guess_cost(column.n))
+            is_timed &= bool(cost) or not lacking
+        needed -= sum(results.sizes(f"{sweep.name}.zarr").values())  # which the new one replaces
+    if seconds:
+        time = f"{duration(max(seconds / threads, 1))} on {threads:,} worker{'s' * (threads > 1)}"
+        basis = "by the cached points" if is_timed else "a guess until points are timed"
+        log.info(
+            f"To compute: {points:,} points, in about {time} ({basis}), "
+            f"and about {_size(needed)} of disk."
+        )
+    if not cache.folder.is_remote and needed > SMALL_BYTES:
+        root = Path(cache.folder.root)
+        free = shutil.disk_usage(next(p for p in (root, *root.parents) if p.exists())).free
+        if free < PLAINLY_TOO_SMALL * needed:
+            raise InputError(
+                f"output: the study needs about {_size(needed)}, and the disk of "
+                f"{cache.folder.url} has {_size(free)} free. Choose another output, or fewer points"
+            )
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 1):,.0f} MB"
