@@ -1,44 +1,60 @@
-"""Time, memory and files of large studies. Given the folder of another version, time that too."""
+"""config/billion.yaml at growing sizes: the driver's share, the memory, and what else costs beside
+a large cache. Given a folder, work there, and end with the whole billion points."""
 
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
-from benchmarks.studies import CHECKOUT, run_study, write_study
+import yaml
 
-GRID = {
-    "family": "rank_one_cost",
-    "method": "paper",
-    "n": [2, 3, 4, 5, 6],
-    "delta": {"logspace": [-14, -5, 10]},
-    "tol": {"logspace": [-10, -6, 5]},
-}
-POINTS_A_SEED = 250
+from benchmarks.studies import CHECKOUT, Measured, measure_command, run_study, write_study
+
+(SWEEP,) = yaml.safe_load((CHECKOUT / "config" / "billion.yaml").read_text())["sweeps"].values()
 
 
-def measure(folder: Path, points: int, checkout: Path = CHECKOUT) -> float:
-    study = write_study(folder, GRID | {"seeds": points // POINTS_A_SEED})
-    run = run_study(study, checkout=checkout)
+def study_of(folder: Path, points: float) -> Path:
+    return write_study(folder, SWEEP | {"seeds": round(points / len(SWEEP["delta"]))})
+
+
+def measure(folder: Path, points: float, note: str) -> Measured:
+    run = run_study(study_of(folder, points))
     sizes = [path.stat().st_size for path in (folder / "results").rglob("*") if path.is_file()]
+    workers = run.processor_seconds - run.driver_seconds
     print(
-        f"{points:10,} points: {run.seconds:6.1f} s; driver {run.driver_megabytes:.0f} MB, worker "
-        f"{run.worker_megabytes:.0f} MB; {len(sizes):,} files, {sum(sizes) / 1e6:.0f} MB",
+        f"{points:.3g} points, {note}: {run.seconds:.1f} s. Driver {run.driver_seconds:.1f} s and "
+        f"{run.driver_megabytes:.0f} MB; workers {workers:.0f} s and {run.worker_megabytes:.0f} MB "
+        f"each; {len(sizes):,} files, {sum(sizes) / 1e9:.2f} GB",
         flush=True,
     )
-    return run.seconds
+    return run
 
 
-def main(folder: Path, others: list[str]) -> None:
-    million = measure(folder / "million", 1_000_000)
-    print("With 1% more seeds:")
-    measure(folder / "million", 1_010_000)
-    print("From nothing:")
-    measure(folder / "ten", 10_000_000)
-    for other in others:
-        seconds = measure(folder / "other", 1_000_000, Path(other).resolve())
-        print(f"The other version takes {seconds / million:.1f} times as long.")
+def tiny_study(folder: Path, turn: int) -> float:
+    """Its 160 points are new, and go on the shelf of the large study."""
+    sweep = SWEEP | {"delta": [(turn + 1) * 1e-12, (turn + 1) * 1e-10], "seeds": 80}
+    return run_study(write_study(folder, sweep, name="tiny")).processor_seconds
+
+
+def beside_the_cache(folder: Path, points: float, empty: Path) -> None:
+    measure(folder, points, "unchanged")
+    status = measure_command(study_of(folder, 1e10), "status")
+    print(f"status of 1e10 points: {status.seconds:.1f} s")
+    ratios = [tiny_study(folder, turn) / tiny_study(empty / str(turn), turn) for turn in range(3)]
+    print(f"A tiny study takes {median(ratios):.2f} times its processor time alone.", flush=True)
+
+
+def main(scratch: Path, goes_on: bool) -> None:
+    measure(scratch / "small", 1e7, "from nothing")
+    large = scratch / "large"
+    first = measure(large, 1e8, "from nothing")
+    beside_the_cache(large, 1e8, scratch / "empty")
+    more = measure(large, 1.01e8, "with 1% more seeds")
+    print(f"That is {more.processor_seconds / first.processor_seconds:.1%} of the first run.")
+    if goes_on:
+        measure(large, 1e9, "with those in the cache")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), sys.argv[1:2])
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(sys.argv[1] if sys.argv[1:] else temporary).resolve(), bool(sys.argv[1:]))

@@ -19,7 +19,8 @@ CHECKOUT = Path(__file__).parents[1]
 class Measured(NamedTuple):
     seconds: float
     processor_seconds: float  # of the driver and the workers together
-    driver_megabytes: float  # the peak; a local scheduler runs in the driver's process
+    driver_seconds: float  # its share of those; a local scheduler runs in the driver's process
+    driver_megabytes: float  # the peak
     worker_megabytes: float  # the peak of the largest
 
 
@@ -30,9 +31,13 @@ def write_study(folder: Path, sweep: dict, **sections: dict) -> Path:
     return folder / "study.yaml"
 
 
-def run_study(study: Path, *flags: str, checkout: Path = CHECKOUT) -> Measured:
+def run_study(study: Path, checkout: Path = CHECKOUT) -> Measured:
     """`checkout` holds the version of singlq to run."""
-    command = [sys.executable, "-m", "singlq", "run", study, f"--cores={CORES}", *flags]
+    return measure_command(study, "run", f"--cores={CORES}", checkout=checkout)
+
+
+def measure_command(study: Path, verb: str, *flags: str, checkout: Path = CHECKOUT) -> Measured:
+    command = [sys.executable, "-m", "singlq", verb, study, *flags]
     log, environment = study.with_suffix(".log"), os.environ | {"PYTHONPATH": str(checkout)}
     started, used, peaks = time.perf_counter(), _processor_time_of_children(), {}
     with log.open("w") as stream:
@@ -41,13 +46,14 @@ def run_study(study: Path, *flags: str, checkout: Path = CHECKOUT) -> Measured:
         )
         while driver.poll() is None:
             with suppress(OSError, IndexError, psutil.Error):
+                own = sum(driver.cpu_times()[:2])
                 for process in driver, *driver.children(recursive=True):
                     peaks[process.pid] = _peak_megabytes(process.pid)
-            time.sleep(0.1)
+            time.sleep(min(0.02 + (time.perf_counter() - started) / 200, 1))
     if driver.returncode:
         sys.exit(log.read_text())
     seconds, used = time.perf_counter() - started, _processor_time_of_children() - used
-    return Measured(seconds, used, peaks.pop(driver.pid), max(peaks.values(), default=0))
+    return Measured(seconds, used, own, peaks.pop(driver.pid), max(peaks.values(), default=0))
 
 
 def _processor_time_of_children() -> float:

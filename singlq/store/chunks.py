@@ -4,10 +4,12 @@ itself, as a task of cubed's `apply_blockwise` does."""
 from __future__ import annotations
 
 import itertools
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -39,15 +41,28 @@ class Destination:
     name: str
     metadata: Mapping[str, bytes]  # of each array
 
-    def write(self, arrays: Iterator[tuple[str, Array]], region: Slices) -> None:
-        buffers: dict[str, Any] = {}
-        store = memory_store(self.metadata, buffers)
+    def write(self, arrays: Iterator[tuple[str, Array | str]], region: Slices) -> None:
+        """A text stands for a chunk that is full of it."""
+        folder, shape = self.results.folder(), tuple(each.stop - each.start for each in region)
         for name, values in arrays:
-            zarr.open_array(store, path=name, zarr_format=3)[region] = values
-        folder = self.results.folder()
-        for name, data in files_in(buffers).items():
-            if name not in self.metadata:
-                folder.write(f"{self.name}/{name}", data, durable=False)
+            metadata = self.metadata[f"{name}/{ROOT}"]
+            encode = _encoded_once if isinstance(values, str) else _encoded
+            steps = json.loads(metadata)["chunk_grid"]["configuration"]["chunk_shape"]
+            key = "/".join(str(each.start // n) for each, n in zip(region, steps, strict=True))
+            for data in encode(metadata, shape, values):
+                folder.write(f"{self.name}/{name}/c/{key}", data, durable=False)
+
+
+def _encoded(metadata: bytes, shape: tuple[int, ...], values: Any) -> list[bytes]:
+    """The bytes of a chunk, unless it holds only the fill value."""
+    buffers: dict[str, Any] = {}
+    array = zarr.open_array(memory_store({ROOT: metadata}, buffers), zarr_format=3)
+    array[tuple(map(slice, shape))] = values
+    return [data for name, data in files_in(buffers).items() if name != ROOT]
+
+
+# Texts take as long to encode as all the numbers do, and most chunks have only "ok".
+_encoded_once = lru_cache(maxsize=16)(_encoded)
 
 
 @dataclass(frozen=True)
@@ -73,7 +88,7 @@ class Chunk:
         arrays = (array for layer in self.layers for array in self._arrays(layer, cache))
         self.destination.write(arrays, self.region)
 
-    def _arrays(self, layer: ChunkLayer, cache: Cache) -> Iterator[tuple[str, Array]]:
+    def _arrays(self, layer: ChunkLayer, cache: Cache) -> Iterator[tuple[str, Array | str]]:
         span = layer.box.whole()
         rows = len(VARIABLES) - 2 if "status" in layer.statuses else len(layer.values)
         points = Points.blank(rows, math.prod(layer.shape) * len(span))
@@ -94,7 +109,8 @@ class Chunk:
             )
 
         yield from zip(layer.values, map(arranged, points.table), strict=False)
-        status = np.array(list(points.statuses), dtype=object)[arranged(points.codes)]
+        texts, codes = np.array(list(points.statuses), dtype=object), points.codes
+        status = texts[codes[0] if (codes == codes[0]).all() else arranged(codes)]
         yield from ((name, status) for name in layer.statuses)
 
 
