@@ -15,7 +15,7 @@ from singlq.progress import log
 
 @contextmanager
 def shown(unless_configured: bool = False) -> Iterator[None]:
-    """With `unless_configured`, a program that has asked for singlq's log gets it in its own way."""
+    """With `unless_configured`, a program that has asked for singlq's log gets it its own way."""
     is_configured = bool(log.handlers) or log.isEnabledFor(logging.INFO)
     if any(isinstance(each, _Console) for each in log.handlers) or (
         unless_configured and is_configured

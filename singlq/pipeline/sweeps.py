@@ -111,12 +111,16 @@ def write_dataset(sweep: Sweep, cache: Cache, results: Folder, workers: Workers)
 
     name, files, columns = f"{sweep.name}.zarr", skeleton(sweep), survey(sweep, cache)
     count = Count(f"{sweep.name}: writing the dataset", count_chunks(sweep), "chunks")
-    with token_in(cache.folder) as reads, token_in(results) as writes:
-        with workers.pool_for(sweep.size) as pool, count:
-            results.remove(f"{name}/{ROOT}")
-            results.clear(name)
-            for _ in workers.results(pool, chunks_of(sweep, columns, reads, writes, files)):
-                count.step()
+    with (
+        token_in(cache.folder) as reads,
+        token_in(results) as writes,
+        workers.pool_for(sweep.size) as pool,
+        count,
+    ):
+        results.remove(f"{name}/{ROOT}")
+        results.clear(name)
+        for _ in workers.results(pool, chunks_of(sweep, columns, reads, writes, files)):
+            count.step()
     for file in sorted(files, key=lambda file: file == ROOT):
         results.write(f"{name}/{file}", files[file], durable=False)
     return files[ROOT]

@@ -47,7 +47,8 @@ def _plain(value: Any, depth: int) -> Any:
         return os.fspath(value)
     if isinstance(value, range) and value[schema.MAX_ROWS :]:
         raise InputError(
-            f"{value} is past the limit of {schema.MAX_ROWS:,} values in a list. Give seeds as a count"
+            f"{value} is past the limit of {schema.MAX_ROWS:,} values in a list. "
+            "Give seeds as a count"
         )
     if isinstance(value, list | tuple | range):
         return [_plain(inner, depth - 1) for inner in value]

@@ -1,9 +1,13 @@
 """Datasets and ensembles with known answers."""
 
+import tempfile
+
 import numpy as np
 import xarray as xr
 
 from singlq.analysis.ensemble import ensembles
+from singlq.analysis.pieces import Source
+from singlq.analysis.summing import sum_up
 
 DELTAS = 10.0 ** np.arange(-18, 0)
 
@@ -53,5 +57,17 @@ def dataset(
     return xr.Dataset(variables, axes, attributes)
 
 
+def write(points, path, seeds_a_chunk=None):
+    chunks = (*points.angle.shape[:-1], seeds_a_chunk or points.sizes["seed"])
+    encoding = {name: {"chunks": chunks} for name in points.data_vars}
+    points.to_zarr(path, zarr_format=3, consolidated=False, encoding=encoding)
+    return path
+
+
+def summary(points, seeds_a_chunk=None):
+    with tempfile.TemporaryDirectory() as folder:
+        return sum_up(Source(write(points, f"{folder}/a.zarr", seeds_a_chunk)))
+
+
 def ensemble(*arguments, **settings):
-    return next(ensembles([dataset(*arguments, **settings)]))
+    return next(ensembles([summary(dataset(*arguments, **settings))]))

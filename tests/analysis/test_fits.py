@@ -5,7 +5,7 @@ from scipy import stats
 
 from singlq.analysis.fits import fit_table
 from singlq.analysis.paper import TABLES, printed_rows
-from singlq.analysis.regression import fit_line
+from singlq.analysis.regression import Lines, fit_line, half_widths
 from tests.analysis.made_up import DELTAS, ensemble
 from tests.oracles.problems import SHARED, needs_shared
 
@@ -14,10 +14,20 @@ def fits(*arguments, **axes):
     return fit_table(ensemble(*arguments, **axes)).set_index("range")
 
 
+def line_through(x, y):
+    """`y` has a column for each seed, and NaN where there is no point."""
+    fitted, logs = ~np.isnan(y), np.nan_to_num(np.log10(y))
+    counts = fitted.sum(axis=1)
+    lines = Lines.through(np.arange(len(x))[None], x, counts[None])
+    total = lines.seeds_on(fitted).sum(axis=1)
+    (width,) = half_widths(lines.group_sums(fitted, logs, 0 * total, total), total)
+    return fit_line(x, counts, logs.sum(axis=1), (logs**2).sum(axis=1), width)
+
+
 @pytest.mark.parametrize(("table", "slope"), [(1, 0.95), (2, 0.47), (3, 0.96), (4, 0.84)])
 def test_the_printed_rows_give_the_printed_slopes(table, slope):
     rows = printed_rows().query("table == @table")
-    line = fit_line(rows[TABLES[table].x].to_numpy(), rows.angle.to_numpy()[:, None])
+    line = line_through(rows[TABLES[table].x].to_numpy(), rows.angle.to_numpy()[:, None])
     assert round(line.slope, 2) == slope
 
 
@@ -32,7 +42,8 @@ def test_the_line_is_that_of_least_squares_with_gaps():
     x, y = np.geomspace(1, 1e4, 9), random.lognormal(size=(9, 5))
     y[random.random(y.shape) < 0.2] = np.nan
     rows, columns = np.nonzero(~np.isnan(y))
-    theirs, ours = stats.linregress(np.log10(x[rows]), np.log10(y[rows, columns])), fit_line(x, y)
+    theirs = stats.linregress(np.log10(x[rows]), np.log10(y[rows, columns]))
+    ours = line_through(x, y)
     assert (ours.slope, ours.intercept, ours.r2, ours.points) == pytest.approx(
         (theirs.slope, theirs.intercept, theirs.rvalue**2, len(rows))
     )
@@ -41,7 +52,7 @@ def test_the_line_is_that_of_least_squares_with_gaps():
 @pytest.mark.parametrize("seeds", [8, 500])
 def test_the_interval_covers_the_true_slope_when_each_seed_has_its_own(seeds):
     random, x = np.random.default_rng(0), np.geomspace(1, 1e4, 12)
-    lines = [fit_line(x, x[:, None] ** random.normal(1, 0.1, seeds)) for _ in range(600)]
+    lines = [line_through(x, x[:, None] ** random.normal(1, 0.1, seeds)) for _ in range(600)]
     assert 0.92 < np.mean([line.ci_low < 1 < line.ci_high for line in lines]) < 0.98
 
 

@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from singlq.analysis import measures
+from singlq.analysis import measures, pieces
 from singlq.analysis.csv_files import read_table, write_table
-from singlq.analysis.ensemble import ensembles, quantiles
+from singlq.analysis.ensemble import ensembles
 from singlq.analysis.fits import fit_table
 from singlq.analysis.measures import measure_table
 from singlq.analysis.recovery import breakdown_table, recovery_table, safe_tol_table
-from singlq.store.dataset import write_dataset
-from tests.analysis.made_up import dataset, ensemble
+from tests.analysis.made_up import dataset, ensemble, summary, write
 
 PARAMETERS = {"power": [1, 2], "part": ["NA", "1e3", 'a,"b"']}
 TABLES = (fit_table, recovery_table, breakdown_table, safe_tol_table, measure_table)
@@ -36,8 +35,8 @@ def test_sweeps_with_other_parameters_share_a_table_that_reads_back(tmp_path, ta
     small = {"delta": [1e-9, 1e-8, 1e-7], "seeds": 2}
     plain = dataset(**small)
     own = dataset(parameters=PARAMETERS, measures={"m": lambda **_: 1.0}, sweep="b", **small)
-    write_dataset(own, tmp_path / "b.zarr")
-    write_table(tmp_path / "table.csv", map(tabulate, ensembles([plain, own])))
+    write(own, tmp_path / "b.zarr")
+    write_table(tmp_path / "table.csv", map(tabulate, ensembles([summary(plain), summary(own)])))
     table = read_table(tmp_path / "table.csv")
     assert table[table.sweep == "a"].power.isna().all()
     assert list(table[table.sweep == "b"].part.unique()) == PARAMETERS["part"]
@@ -46,16 +45,16 @@ def test_sweeps_with_other_parameters_share_a_table_that_reads_back(tmp_path, ta
     assert [column for column in table if column not in PARAMETERS] == list(released)
 
 
-@pytest.mark.parametrize("at_once", [7, 50, 10**6])
+@pytest.mark.parametrize("at_once", [50, 10**6])
 def test_measures_agree_with_pandas(monkeypatch, at_once):
-    monkeypatch.setattr(measures, "TEXTS_AT_ONCE", at_once)
+    monkeypatch.setattr(pieces, "PIECE_POINTS", at_once)
     rng = np.random.default_rng(0)
 
     def noisy(seed, **_):
         return np.where(rng.random(seed.shape) < 0.03, np.nan, rng.standard_normal(seed.shape))
 
     points = dataset(delta=[0, 1], seeds=20, parameters=PARAMETERS, measures={"m": noisy})
-    table = measure_table(next(ensembles([points])))
+    table = measure_table(next(ensembles([summary(points)])))
     groups = points["m"].to_series().groupby(["power", "part", "delta"], sort=False)
     for name, level in measures.LEVELS.items():
         np.testing.assert_allclose(table[name], groups.quantile(level))
@@ -64,9 +63,3 @@ def test_measures_agree_with_pandas(monkeypatch, at_once):
     assert 0 < np.count_nonzero(table.failed) < len(table)
     expected = pd.Series(np.where(table.failed, "failed: ValueError: <no>", ""))
     assert table.note.tolist() == expected.tolist()
-
-
-def test_quantiles_count_infinities():
-    values = np.array([[1, 2, 3, np.inf, np.nan], [-np.inf, 0, 0, 0, 4], [np.nan] * 5])
-    expected = [[1, -np.inf, np.nan], [2.5, 0, np.nan], [np.inf, 2.4, np.nan], [np.inf, 4, np.nan]]
-    np.testing.assert_allclose(quantiles(values, [0, 0.5, 0.9, 1]), expected)

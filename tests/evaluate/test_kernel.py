@@ -10,13 +10,15 @@ from scipy import sparse
 from singlq import Problem, angle, solve
 from singlq.core.structure.methods import METHODS, STACKED_METHODS
 from singlq.evaluate.kernel import Kernel
+from singlq.evaluate.parts import Part
 from singlq.families.builtin import BUILTIN_FAMILIES
+from singlq.families.draws import Draws
 from singlq.families.noise import NOISES
-from singlq.store.cache import Cache
-from singlq.store.dataset import build_dataset, open_dataset
+from singlq.store.dataset import open_dataset
+from singlq.store.points import SOLVED
 from singlq.study.load import load_study
 from tests.oracles.problems import SHARED, needs_shared
-from tests.support.in_process import compute, dict_study, run_here
+from tests.support.in_process import build_dataset, cache_at, compute, dict_study, run_here
 
 MOTOR = np.array([[0, 1, 0], [0, -1, 1], [0, -1, -2]]), [0, 0, 1]
 DELTAS = [0, *np.logspace(-15, -1, 29)]
@@ -57,6 +59,16 @@ def random_points(random, count):
     return methods, random.choice(DELTAS, count), tol, random.integers(0, 6, count)
 
 
+def solved(family, noise, n, methods, delta, tol, seeds):
+    """The values of some points, and the failures among them."""
+    (drawn, draw), (names, method) = (np.unique(x, return_inverse=True) for x in (seeds, methods))
+    kernel, values = Kernel(family, n), np.full((len(SOLVED), len(seeds)), np.nan)
+    with np.errstate(all="ignore"):
+        kernel.prepare(Draws(family, n, noise, drawn))
+        failures = list(kernel.fill(Part(draw, method, delta, tol, tuple(names)), values))
+    return values, failures
+
+
 @pytest.mark.parametrize("name", [*BUILTIN_FAMILIES, *OWN])
 @settings(max_examples=4)
 @given(st.integers(0, 2**32), st.sampled_from([2, 5, 11, 26]), st.sampled_from(NOISES))
@@ -67,7 +79,7 @@ def test_a_point_has_the_same_bits_alone_in_any_stack_and_in_any_order(
     points = random_points(random, 80)
 
     def measured(chosen):
-        return Kernel(families[name], noise, n).measure(*(axis[chosen] for axis in points))[0]
+        return solved(families[name], noise, n, *(axis[chosen] for axis in points))[0]
 
     whole, order = measured(slice(None)), random.permutation(80)
     assert not np.isnan(whole).any()
@@ -79,7 +91,7 @@ def test_a_point_has_the_same_bits_alone_in_any_stack_and_in_any_order(
 @pytest.mark.parametrize("name", [*BUILTIN_FAMILIES, *OWN])
 def test_a_point_is_what_solve_and_angle_give(families, name):
     points = random_points(np.random.default_rng(0), 25)
-    values, _ = Kernel(families[name], "uniform", 3).measure(*points)
+    values, _ = solved(families[name], "uniform", 3, *points)
     for (method, delta, tol, seed), point in zip(zip(*points, strict=True), values.T, strict=True):
         instance = families[name].instance(3, int(seed), "uniform")
         found, reference = METHODS[method](instance(delta), tol), solve(instance(0.0))
@@ -117,9 +129,9 @@ def test_a_member_on_which_lapack_fails_is_found_by_halving(monkeypatch):
 
     monkeypatch.setitem(STACKED_METHODS, "paper", brittle)
     _, delta, tol, seeds = random_points(np.random.default_rng(1), 30)
-    kernel = Kernel(BUILTIN_FAMILIES["rank_one_cost"], "uniform", 3)
-    values, failures = kernel.measure(np.full(30, "paper", dtype=object), delta, tol, seeds)
-    expected, _ = kernel.measure(np.full(30, "staircase", dtype=object), delta, tol, seeds)
+    common = BUILTIN_FAMILIES["rank_one_cost"], "uniform", 3
+    values, failures = solved(*common, np.full(30, "paper", dtype=object), delta, tol, seeds)
+    expected, _ = solved(*common, np.full(30, "staircase", dtype=object), delta, tol, seeds)
     np.testing.assert_array_equal(values, np.where(tol == 1e-3, np.nan, expected))
     assert sorted(int(place) for (place,), _ in failures) == np.flatnonzero(tol == 1e-3).tolist()
 
@@ -131,7 +143,7 @@ def test_the_released_datasets_come_out_again(tmp_path):
         archive.extractall(tmp_path, filter="data")
     compared = 0
     for name, sweep in load_study(folder / "study.yaml").sweeps.items():
-        compute(sweep, fresh := Cache(str(tmp_path / "fresh")))
+        compute(sweep, fresh := cache_at(tmp_path / "fresh"))
         old = open_dataset(tmp_path / "results" / "kept" / f"{name}.zarr")
         new, sure = build_dataset(sweep, fresh), old.margin.values >= 10
         for count in "steps", "codim", "exact_steps", "exact_codim":

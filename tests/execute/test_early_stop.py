@@ -36,7 +36,7 @@ def test_a_family_that_always_fails_is_stopped_with_its_file_and_line(tmp_path, 
 
 
 def test_a_family_that_fails_only_at_first_runs_to_its_end(tmp_path, scheduler, monkeypatch):
-    monkeypatch.setattr("singlq.execute.backlog.MAX_BATCH_POINTS", 20)
+    monkeypatch.setattr("singlq.execute.backlog.Backlog.tile_seconds", lambda *_: 0.003)
     study = write_troubled_study(tmp_path, "broken_at_first", seeds=200, delta=[1e-8])
     for computed in 50, 0:  # the second run has only points that fail
         tally = do_stages(study, scheduler).tally

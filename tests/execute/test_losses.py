@@ -8,19 +8,15 @@ from distributed import Client, LocalCluster
 
 from singlq import SinglqError
 from singlq.execute import losses
-from singlq.execute.backlog import Backlog
 from singlq.execute.clusters import watch
-from singlq.store.cache import Cache
-from singlq.study.load import load_study
 from tests.support.commands import CHECKOUT, group_of, wait_until
 from tests.support.servers import LOOPBACK, DaskServers, free_port
-from tests.support.studies import do_stages, write_study, write_troubled_study
+from tests.support.studies import do_stages, write_troubled_study
 
 
 @pytest.fixture
-def servers(tmp_path, monkeypatch):
-    """A scheduler that, like those that singlq starts, reports each lost worker."""
-    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+def servers(tmp_path):
+    """A scheduler with Dask's own settings, which retries the tasks of a lost worker itself."""
     with DaskServers(tmp_path / "dask") as servers:
         yield servers
 
@@ -58,15 +54,10 @@ def threads():
         yield client, cluster
 
 
-def watch_of(client, folder):
-    backlog = Backlog(load_study(write_study(folder)).sweeps["a"], Cache(str(folder)))
-    return watch.Watch(client, backlog.columns, patience=60)
-
-
-def test_workers_that_come_and_go_without_an_answer_end_the_run(tmp_path, threads, monkeypatch):
+def test_workers_that_come_and_go_without_an_answer_end_the_run(threads, monkeypatch):
     monkeypatch.setattr(watch, "LOOK_SECONDS", 0)
     client, cluster = threads
-    watching = watch_of(client, tmp_path)
+    watching = watch.Watch(client, patience=60)
 
     def replace_the_worker():
         for count in 0, 1:
@@ -82,12 +73,12 @@ def test_workers_that_come_and_go_without_an_answer_end_the_run(tmp_path, thread
         replace_the_worker()
 
 
-def test_mismatched_versions_are_shown(tmp_path, servers, capsys):
+def test_mismatched_versions_are_shown(tmp_path, servers, caplog):
     other = tmp_path / "site" / "toolz-0.4711.dist-info"
     other.mkdir(parents=True)
     (other / "METADATA").write_text("Name: toolz\nVersion: 0.4711\n")
     servers.add_worker("--no-nanny", env={"PYTHONPATH": f"{other.parent}:{CHECKOUT}"})
     do_stages(write_troubled_study(tmp_path, "sound", seeds=1), servers.address)
-    shown = capsys.readouterr().err
+    shown = caplog.text
     assert shown.count("Mismatched versions") == 1
     assert "0.4711" in shown

@@ -1,20 +1,28 @@
+import logging
 import os
 import pty
 import sys
 
-from singlq.execute.progress import ProgressDisplay
+from singlq.console import shown
+from singlq.progress import Progress
 
 
 def show_progress():
-    with ProgressDisplay("a", total=1000, cached=100) as display:
-        display.show(computed=200, failed=0, worker_seconds_left=150, threads=2)
+    with Progress() as progress:
+        progress.show(0.3, "a: 300/1,000 points")
+
+
+def test_the_library_only_logs(capsys, caplog):
+    with caplog.at_level(logging.INFO, "singlq"), shown(unless_configured=True):
+        show_progress()
+    assert capsys.readouterr() == ("", "")
+    assert (caplog.records[0].share, caplog.messages[0]) == (0.3, "a: 300/1,000 points")
 
 
 def test_plain_lines_without_a_terminal(capsys):
-    show_progress()
-    line = capsys.readouterr().err
-    assert line.startswith("a: 300/1,000 points, 100 cached, ")
-    assert line.endswith("/s, 0:01:15 left\n")
+    with shown():
+        show_progress()
+    assert set(capsys.readouterr().err.splitlines()) == {"a: 300/1,000 points"}
 
 
 def test_a_bar_on_a_terminal(monkeypatch):
@@ -22,8 +30,9 @@ def test_a_bar_on_a_terminal(monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     with open(terminal, "w", encoding="utf-8") as stream, open(screen, "rb") as reader:
         monkeypatch.setattr(sys, "stderr", stream)
-        show_progress()
+        with shown():
+            show_progress()
         os.set_blocking(screen, False)
-        shown = reader.read().decode()
-    assert "━" in shown
-    assert "300/1,000 points" in shown
+        drawn = reader.read().decode()
+    assert "━" in drawn
+    assert "300/1,000 points" in drawn

@@ -7,10 +7,10 @@ import psutil
 import pytest
 import s3fs
 import yaml
+from singlq.evaluate.task import run_task
 from threadpoolctl import threadpool_info
 
 from singlq import SinglqError
-from singlq.evaluate.task import run_task
 from singlq.execute.backlog import Backlog
 from singlq.execute.clusters import connection as cluster
 from singlq.store.cache import Cache

@@ -8,14 +8,11 @@ import pytest
 from scipy import linalg
 
 import singlq
-from singlq import InputError, Problem, SinglqError
+from singlq import InputError, Problem
 from singlq.pipeline.sweeps import settings_of
-from singlq.store import dataset as datasets
 from singlq.store import upkeep
-from singlq.store.cache import Cache
-from singlq.store.dataset import open_dataset, write_dataset
 from singlq.study.load import load_study
-from tests.support.in_process import dict_study, run_here
+from tests.support.in_process import cache_at, dict_study, run_here
 
 MOTOR = {"A": [[0, 1, 0], [0, -1, 1], [0, -1, -2]], "B": [0, 0, 1]}
 BOTH = ["slowest_pole", "cost_excess"]
@@ -48,7 +45,7 @@ def test_parameters_are_dimensions_and_growing_one_computes_only_the_new_points(
     small = lag_study(tmp_path, {"pole": [2, -0.3], "weight": ["dear"]}, [price])
     grown = {"weight": ("dear", "cheap"), "pole": [2, 3 * -0.1, np.float64(1.5)]}
     ledgers = [run_here(small)[1]]
-    upkeep.compact(Cache(str(tmp_path / "results" / "cache")))
+    upkeep.compact(cache_at(tmp_path / "results" / "cache"))
     found, ledger = run_here(lag_study(tmp_path, grown, [price]))
     assert [(each.computed, each.measured) for each in (*ledgers, ledger)] == [(2, 2), (4, 4)]
     assert found.price.dims == ("family", "method", "weight", "pole", "n", "delta", "tol", "seed")
@@ -163,20 +160,10 @@ def test_the_built_in_measures_say_why_they_have_no_value(tmp_path):
 
 def test_hostile_text_stays_text_in_the_dataset_and_out_of_paths(tmp_path):
     texts = ["<script>alert(1)</script>", "../../up", "a\\b", "$x$ {y}", "nan", "1", "Überhitzer"]
-    found, _ = run_here(lag_study(tmp_path, {"pole": 1, "weight": texts}, [price]))
-    write_dataset(found, tmp_path / "a.zarr")
-    stored = open_dataset(tmp_path / "a.zarr")
+    stored, _ = run_here(lag_study(tmp_path, {"pole": 1, "weight": texts}, [price]))
     assert stored.weight.values.tolist() == texts
     assert stored.price.sel(solver="staircase", weight="../../up") == pytest.approx(1 + 2**0.5)
     assert not [path for path in tmp_path.rglob("*") if path.name in ("up", "script>")]
-
-
-def test_a_dataset_of_a_later_format_is_refused(tmp_path, monkeypatch):
-    with monkeypatch.context() as later:
-        later.setattr(datasets, "FORMAT_VERSION", 3)
-        write_dataset(run_here(lag_study(tmp_path, {"pole": 1, "weight": 1}))[0], tmp_path / "a")
-    with pytest.raises(SinglqError, match="format version 3"):
-        open_dataset(tmp_path / "a")
 
 
 @pytest.mark.parametrize(

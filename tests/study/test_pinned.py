@@ -6,7 +6,8 @@ A change to any of these would orphan every cache, or mix two ensembles in one d
 import numpy as np
 import pytest
 
-from singlq.store.shelves import positions_of
+from singlq.store.shelves import shelves_of
+from singlq.study.layer import layers_of
 from singlq.study.load import load_study
 from tests.study.record import ANSWERS
 from tests.support.in_process import as_recorded, dict_study
@@ -53,8 +54,13 @@ def sweeps():
 
 def shelf_names(sweeps):
     with as_recorded():
-        layers = [layer for sweep in sweeps.values() for layer in sweep.layers]
-        served = [shelves for layer in layers for *_, shelves in positions_of(layer)]
+        served = [
+            shelves_of(layer, label, method)
+            for sweep in sweeps.values()
+            for layer in layers_of(sweep)
+            for label in sweep.families
+            for method in layer.methods
+        ]
     return {shelves[0].name.partition("/")[2] for shelves in served}
 
 
@@ -79,7 +85,7 @@ def test_cases_have_the_codes_of_the_releases(tmp_path):
     sweep = {"family": "f", "parameters": {"mass": [1, 2.5], "spring": "soft", "damped": True}}
     families = {"f": {"python": lambda mass, spring, damped: None}}
     (loaded,) = load_study(dict_study(tmp_path, sweep, families=families)).sweeps.values()
-    assert loaded.case_codes.T.astype(int).tolist() == [
+    assert [[int(code.real), int(code.imag)] for code in loaded.case_codes] == [
         [147024047021354, 67576743709503],
         [53198155768040, 38240088658599],
     ]

@@ -2,29 +2,27 @@
 
 import ast
 import json
+import logging
 import shutil
 import subprocess
 import sys
-import tarfile
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 
+from singlq.execute.compute import compute_missing
+from singlq.execute.workers import Workers
 from singlq.families.noise import Noise
 from singlq.store import revisions, upkeep
-from singlq.store.cache import Cache
-from singlq.store.dataset import build_dataset, open_dataset
+from singlq.store.blocks import Block
 from singlq.store.fingerprint import PACKAGE, PARTS
 from singlq.store.revisions import Correction, is_edited
 from singlq.study.load import load_study
 from singlq.usercode import syntax
-from tests.oracles.problems import SHARED
 from tests.study import record
-from tests.support.commands import edit
-from tests.support.in_process import as_recorded, compute
+from tests.support.in_process import as_recorded, cache_at, compute
 
-RELEASED = SHARED / "released" / "85a1ba9"
 FIRST_RELEASE = {"staircase": "95424d2654ae8500", "paper": "7d1ee9137f457ef2"}
 FIRST_RELEASE_ON_3_12 = {"staircase": "16696e91e4e75ec8", "paper": "99d25350f3cf693f"}
 
@@ -39,7 +37,7 @@ def released_code():
 def first_cache(tmp_path, released_code):
     """What the first release made of answers/study.yaml."""
     later = shutil.ignore_patterns("*-r[0-9]*")
-    return Cache(str(shutil.copytree(record.ANSWERS / "cache", tmp_path / "cache", ignore=later)))
+    return cache_at(shutil.copytree(record.ANSWERS / "cache", tmp_path / "cache", ignore=later))
 
 
 def sweep_of(name):
@@ -48,11 +46,11 @@ def sweep_of(name):
 
 def test_the_record_is_up_to_date():
     assert not list(filter(is_edited, PARTS)), "numerical code has changed; run: make record"
-    assert record.unrecorded_points(Cache(str(record.ANSWERS / "cache"))) == 0, "run: make record"
+    assert record.unrecorded_points(record.recorded_cache()) == 0, "run: make record"
 
 
 def test_the_answers_are_those_of_their_revision(tmp_path, released_code):
-    assert record.changed_answers(Cache(str(record.ANSWERS / "cache")), Cache(str(tmp_path))) == []
+    assert record.changed_answers(record.recorded_cache(), cache_at(tmp_path)) == []
 
 
 def test_changed_answers_are_not_recorded(tmp_path, monkeypatch):
@@ -64,43 +62,22 @@ def test_changed_answers_are_not_recorded(tmp_path, monkeypatch):
     assert not record.RECORD.exists()
 
 
-@pytest.mark.skipif(not RELEASED.exists(), reason=f"{RELEASED} is absent")
-def test_a_released_cache_survives_pruning_and_serves_a_grown_study(tmp_path, released_code):
-    for name in "study.yaml", "motor.yaml", "families.py":
-        (tmp_path / name).write_bytes((RELEASED / name).read_bytes())
-    with tarfile.open(RELEASED / "results.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    for old, new in ("seeds: 4", "seeds: 5"), ("7, 42]", "7, 8, 42]"), ("seeds: 3", "seeds: 4"):
-        edit(tmp_path / "study.yaml", old, new)
-    cache = Cache(str(tmp_path / "results" / "cache"))
-    assert upkeep.prune(cache) == []
-    reused = 0
-    for name, sweep in load_study(tmp_path / "study.yaml").sweeps.items():
-        reused += sweep.size - compute(sweep, cache).computed
-        old = open_dataset(tmp_path / "results" / "kept" / f"{name}.zarr")
-        assert old.sel(solver="staircase").angle.size == old.angle.size / old.sizes["method"]
-        new = build_dataset(sweep, cache).sel(seed=old.seed)
-        for variable in old.data_vars:  # `seconds` too, which no second computation would repeat
-            np.testing.assert_array_equal(new[variable], old[variable])
-    assert reused == 414
-
-
 def test_the_first_release_serves_under_its_names_on_any_python(first_cache):
     folder = Path(first_cache.folder.url)
     for method, name in FIRST_RELEASE.items():
         (folder / f"{method}-{name}").rename(folder / f"{method}-{FIRST_RELEASE_ON_3_12[method]}")
-    assert upkeep.prune(first_cache) == []
+    assert upkeep.prune(first_cache) == {}
     assert compute(sweep_of("builtin"), first_cache).computed == 0
 
 
 def test_a_correction_recomputes_just_the_points_that_it_can_affect(first_cache):
     sweep = sweep_of("gaussian")
-    ledger = compute(sweep, first_cache)
-    assert ledger.computed == 18 + 9  # the plant that has a C, and the odd seed of `mixed`
-    (remark,) = ledger.backlog.remarks
-    assert "27 stored points again: the reference of a problem given by C and D" in remark
+    tally = compute(sweep, first_cache)
+    ((reason, count),) = tally.corrected.items()
+    assert tally.computed == count == 18 + 9  # the plant that has a C, and the odd seed of `mixed`
+    assert "the reference of a problem given by C and D" in reason
     again = compute(sweep, first_cache)
-    assert (again.computed, again.backlog.remarks) == (0, [])
+    assert (again.computed, again.corrected) == (0, {})
 
 
 def test_a_correction_of_one_method_leaves_the_others(first_cache, monkeypatch):
@@ -108,25 +85,25 @@ def test_a_correction_of_one_method_leaves_the_others(first_cache, monkeypatch):
     monkeypatch.setattr(revisions, "CORRECTIONS", (*revisions.CORRECTIONS, later))
     sweep = sweep_of("builtin")
     assert compute(sweep, first_cache).computed == sweep.size / 2
-    assert {block.shelf.split("-")[0] for block in upkeep.prune(first_cache)} == {"paper"}
+    assert {name.split("-")[0] for name in upkeep.prune(first_cache)} == {"paper"}
     assert compute(sweep, first_cache).computed == 0
 
 
-def test_edited_code_shares_no_points_and_prunes_none_of_the_release(first_cache):
+def test_edited_code_shares_no_points_and_prunes_none_of_the_release(first_cache, caplog):
+    caplog.set_level(logging.INFO, "singlq")
     sweep = sweep_of("spectral")
     with pytest.MonkeyPatch.context() as edited:
         edited.setattr(revisions, "_recorded", dict)
-        ledger = compute(sweep, first_cache)
-        assert ledger.computed == sweep.size
-        assert "has been edited" in ledger.backlog.remarks[0]
-        assert upkeep.prune(first_cache) == []
-    assert sum(block.points for block in upkeep.prune(first_cache)) == sweep.size
+        assert compute_missing(sweep, first_cache, Workers()).computed == sweep.size
+        assert "has been edited" in caplog.text
+        assert upkeep.prune(first_cache) == {}
+    assert sum(Block.named(name).points for name in upkeep.prune(first_cache)) == sweep.size
 
 
 def test_forgetting_a_sweep_drops_its_points_alone(first_cache):
     whole = sweep_of("builtin")
-    part = type(whole)(**vars(sweep_of("builtin")) | {"seeds": [1], "methods": ["paper"]})
-    assert upkeep.forget(part, first_cache) == part.size
+    part = replace(whole, seeds=[1], methods=["paper"])
+    upkeep.forget(part, first_cache)
     assert compute(whole, first_cache).computed == part.size
 
 

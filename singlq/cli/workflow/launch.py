@@ -11,7 +11,7 @@ from singlq.snakefile import SNAKEFILE
 
 
 def launch(study: Path, cores: int | None, output: str | None, scheduler: str | None) -> bool:
-    """Run the Snakefile quietly, with the settings of profiles/default. Say if it had work to do."""
+    """Run the Snakefile quietly, with the settings of profiles/default. Say if it had any work."""
     from snakemake.api import SnakemakeApi
     from snakemake.scheduling.greedy import SchedulerSettings
     from snakemake.settings import types as settings
