@@ -24,6 +24,7 @@ from singlq.io.load import load
 from singlq.snakefile import SNAKEFILE
 
 if TYPE_CHECKING:
+    from singlq.evaluate.point import point
     from singlq.pipeline.direct import run
     from singlq.pipeline.results import open_results
 
@@ -50,6 +51,7 @@ __all__ = [
     "lqr",
     "open_results",
     "optimality",
+    "point",
     "reduce",
     "regulator",
     "run",
@@ -67,6 +69,10 @@ def __getattr__(name: str) -> Any:
         from singlq.pipeline.results import open_results
 
         return open_results
+    if name == "point":
+        from singlq.evaluate.point import point
+
+        return point
     raise AttributeError(f"module 'singlq' has no attribute {name!r}")
 
 

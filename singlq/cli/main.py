@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from singlq import __version__
-from singlq.cli import arc, cache, init, lqr, report, run, solve, status
+from singlq.cli import arc, cache, init, lqr, point, report, run, solve, status
 from singlq.console import shown
 from singlq.errors import SinglqError
 from singlq.study.secrets import redact
@@ -22,7 +22,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in solve.solve, lqr.lqr, arc.arc, init.init, run.run, status.status, report.report:
+_FOR_STUDIES = init.init, run.run, status.status, point.point, report.report
+for command in solve.solve, lqr.lqr, arc.arc, *_FOR_STUDIES:
     app.command()(command)
 app.add_typer(cache.app, name="cache")
 
@@ -46,9 +47,12 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # δ and ε, on a console that lacks them
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    raised = None
     try:
         with shown():
             app(prog_name="singlq")
+    except point.Uncaught as uncaught:
+        raised = uncaught.__cause__
     except SinglqError as error:
         sys.exit(f"error: {redact(str(error))}")
     except OSError as error:
@@ -57,3 +61,5 @@ def main() -> None:
         )
     except MemoryError:
         sys.exit("error: out of memory")
+    if raised:  # out here, so that it is shown as it was, with no other before it
+        raise raised

@@ -30,7 +30,7 @@ class Evaluator:
         self._recipe, self._n = recipe, n
         self._computation = computation_of(recipe, n)
         self._draws: Draws | MemoryError | None = None
-        with recipe.files.at_hand():
+        with recipe.files.in_working_folder():
             for function in recipe.functions:  # now, so that no point is charged for its imports
                 with suppress(*USERS_ERRORS):  # each point will say so
                     function.load()
@@ -42,7 +42,7 @@ class Evaluator:
     def draw(self, seeds: Array, cases: Sequence[dict[str, Any]]) -> int:
         """Make the draws of the next parts. Return how many such draws fill a stack."""
         self._draws = None  # the last are freed before the next are made
-        with self._conditions():
+        with conditions(self._recipe):
             try:
                 draws = Draws(self._recipe.family, self._n, self._recipe.noise, seeds, cases)
                 self._computation.prepare(draws)
@@ -57,7 +57,7 @@ class Evaluator:
         points, traces = Points.blank(self._recipe.values, len(part)), dict[str, str]()
         points.mark(slice(None), OK)
         values, has_failed = points.table[:-1], np.zeros(len(part), dtype=bool)
-        with self._conditions():
+        with conditions(self._recipe):
             if isinstance(self._draws, MemoryError):
                 remarks: Any = [(np.arange(len(part)), self._draws)]
             else:
@@ -80,7 +80,7 @@ class Evaluator:
         """Whether the correction with this index can affect each draw."""
         recipe, affects, verdicts = self._recipe, revisions.CORRECTIONS[correction].affects, []
         assert affects
-        with self._conditions():
+        with conditions(self._recipe):
             for seed, case in zip(seeds.tolist(), cases, strict=True):
                 try:
                     instance = recipe.family.bound(case).instance(self._n, seed, recipe.noise)
@@ -89,11 +89,13 @@ class Evaluator:
                     verdicts.append(True)
         return verdicts
 
-    @contextmanager
-    def _conditions(self) -> Iterator[None]:
-        # Overflow shows in the margin, not in a worker's log.
-        with _ONE_BLAS_THREAD.held(), self._recipe.files.at_hand(), np.errstate(all="ignore"):
-            yield
+
+@contextmanager
+def conditions(recipe: Recipe) -> Iterator[None]:
+    """Those under which a point has the same bits wherever it is computed."""
+    # Overflow shows in the margin, not in a worker's log.
+    with _ONE_BLAS_THREAD.held(), recipe.files.in_working_folder(), np.errstate(all="ignore"):
+        yield
 
 
 def computation_of(recipe: Recipe, n: int) -> Computation:

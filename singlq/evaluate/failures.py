@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-import site
-import sysconfig
-from functools import cache
 from pathlib import Path
-from traceback import format_exception, walk_tb
+from traceback import format_exception
+from types import TracebackType
 
 from singlq.errors import InputError
 from singlq.study.secrets import redact
+from singlq.usercode.installed import is_in_library
 
 LONGEST_MESSAGE = 300
 LONGEST_TRACE = 20_000
@@ -31,19 +30,18 @@ def timed_out(seconds: float) -> str:
 
 
 def trace_of(error: BaseException) -> str:
-    return redact("".join(format_exception(error)))[-LONGEST_TRACE:]
+    """From the user's code on, if any of that ran."""
+    own = _users_steps(error)
+    lines = format_exception(type(error), error, own[0] if own else error.__traceback__)
+    return redact("".join(lines))[-LONGEST_TRACE:]
 
 
 def describe(error: BaseException) -> str:
     """Such as "KeyError: 'mass' (model.py, line 12)": the last line of the user's that ran."""
-    place = ""
-    for frame, line in walk_tb(error.__traceback__):
-        # A compiled library gives its frames relative names; its module knows where it is.
-        file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename)
-        is_library = any(file.is_relative_to(folder) for folder in _library_folders())
-        if not (is_library or frame.f_code.co_filename.startswith(("<frozen", "<string"))):
-            place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
-    return redact(f"{type(error).__name__}: {error}")[:LONGEST_MESSAGE] + place
+    text = redact(f"{type(error).__name__}: {error}")[:LONGEST_MESSAGE]
+    for step in _users_steps(error)[-1:]:
+        text += f" ({Path(step.tb_frame.f_code.co_filename).name}, line {step.tb_lineno})"
+    return text
 
 
 def is_users_fault(status: str) -> bool:
@@ -51,7 +49,13 @@ def is_users_fault(status: str) -> bool:
     return bool(_PLACE.search(status)) or status.startswith(f"failed: {InputError.__name__}:")
 
 
-@cache
-def _library_folders() -> list[Path]:
-    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return [Path(__file__).parents[1], *map(Path, installed)]
+def _users_steps(error: BaseException) -> list[TracebackType]:
+    steps, step = [], error.__traceback__
+    while step:
+        name = step.tb_frame.f_code.co_filename
+        # A compiled library gives its frames relative names; its module knows where it is.
+        file = step.tb_frame.f_globals.get("__file__") or name
+        if not (is_in_library(str(file)) or name.startswith(("<frozen", "<string"))):
+            steps.append(step)
+        step = step.tb_next
+    return steps

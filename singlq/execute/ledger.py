@@ -18,6 +18,7 @@ from singlq.store.cache import Cache
 from singlq.store.survey import Column, Gap, points_on
 from singlq.store.tokens import Token
 from singlq.study.grid import Sweep
+from singlq.study.location import Location
 
 MOST_NAMED = 3
 
@@ -36,6 +37,7 @@ class Ledger:
         self._counts = Tally(cached=sweep.size - lacking)
         # A measure that fails is no failed point, so measures are listed apart.
         self._failures: dict[bool, dict[str, dict[str, Any]]] = {False: {}, True: {}}
+        self._traced: set[str] = set()  # where a family fails, each measure fails alike
         self._priors: dict[Gap, list[Reach]] = {}
         self._slow: dict[tuple[Gap, int], Plan] = {}
 
@@ -140,7 +142,7 @@ class Ledger:
             for plan in self._slow.values()
             if plan.pace.is_timed and 2 * (plan.overran or 0) >= PATIENCE_POINTS * plan.pace.cost
         ]
-        named = [place_of(plan, plan.methods[0], plan.start) for plan in slow[:MOST_NAMED]]
+        named = [str(location_of(plan, plan.methods[0], plan.start)) for plan in slow[:MOST_NAMED]]
         return named + ([f"and {len(slow) - MOST_NAMED:,} more"] if slow[MOST_NAMED:] else [])
 
     def _note_failure(self, plan: Plan, status: str, failure: Failure) -> None:
@@ -150,38 +152,20 @@ class Ledger:
         if reason not in failures and len(failures) >= MAX_REASONS:
             reason = OTHER_REASONS.removeprefix("failed: ")
         if reason not in failures:
-            example = place_of(plan, failure.method, failure.index)
-            failures[reason] = {"reason": reason, "points": 0, "example": example}
-            if failure.traceback:
+            example = location_of(plan, failure.method, failure.index)
+            named = {"example": str(example), "command": example.command}
+            failures[reason] = {"reason": reason, "points": 0} | named
+            if failure.traceback and status not in self._traced:
+                self._traced.add(status)
                 log.getChild("tracebacks").debug("At %s:\n%s", example, failure.traceback)
         failures[reason]["points"] += failure.points
 
 
-def coordinates_of(plan: Plan, method: str, index: int) -> tuple[int, dict[str, Any]]:
-    """A point's case, as its position in the sweep, and its other coordinates."""
+def location_of(plan: Plan, method: str, index: int) -> Location:
+    """Of the point with this flat index in a plan's box."""
     column, point = plan.pace.column, plan.between(index, index + 1).span
     (case,), (seed,) = point.draws()
     delta, tol = divmod(index % point.box.points_a_draw, len(point.box.tol))
-    return int(plan.gap.cases[case]), {
-        "family": column.label,
-        "method": method,
-        "n": column.n,
-        "delta": float(point.box.delta[delta]),
-        "tol": float(point.box.tol[tol]),
-        "seed": int(seed),
-    }
-
-
-def place_of(plan: Plan, method: str, index: int) -> str:
-    sweep = plan.pace.column.layer.sweep
-    case, at = coordinates_of(plan, method, index)
-    parts = [
-        f"sweep {sweep.name}",
-        f"method {method}" if method else "",
-        *(f"{name} = {value}" for name, value in sweep.case(case).items()),
-        f"n = {at['n']}" if at["n"] else "",
-        f"δ = {at['delta']:g}",
-        f"tol = {at['tol']:g}" if at["tol"] else "",
-        f"seed {at['seed']}",
-    ]
-    return ", ".join(filter(None, parts))
+    at = {"family": column.label, "n": column.n, "delta": float(point.box.delta[delta])}
+    at |= {"method": method, "tol": float(point.box.tol[tol])} if method else {}
+    return Location.at(column.layer.sweep, int(plan.gap.cases[case]), at | {"seed": int(seed)})

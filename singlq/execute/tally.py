@@ -48,6 +48,7 @@ class Tally:
         ]
         for failure in self.failures + self.measure_failures:
             lines.append("{points:,} such as {example}: {reason}".format(**failure))
+            lines.append(f"  {failure['command']}")
         return "\n".join(lines)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from singlq.core.linalg.matrices import dense
+from singlq.core.problem import Problem
 from singlq.errors import InputError
 
 
@@ -24,3 +26,9 @@ def save_matrices(path: Path, matrices: dict[str, Any]) -> None:
             scipy.io.savemat(stream, matrices)
         else:
             np.savez(stream, **matrices)
+
+
+def save_problem(path: Path, problem: Problem) -> None:
+    """As a file that `load` reads. Only a .mat file keeps a sparse matrix sparse."""
+    is_mat = path.suffix.lower() == ".mat"
+    save_matrices(path, {name: M if is_mat else dense(M) for name, M in problem.matrices.items()})

@@ -14,11 +14,11 @@ def point_command(
 ) -> str:
     """Such as `singlq point study.yaml fleet case=3 seed=7`, quoted for a shell."""
     path = os.fspath(study_file)
-    pairs = [f"{name}={_as_text(value)}" for name, value in coordinates.items()]
+    pairs = [f"{name}={as_text(value)}" for name, value in coordinates.items()]
     path = f"./{path}" if path.startswith("-") else path  # which would be read as an option
     return shlex.join(["singlq", "point", path, sweep_name, *pairs])
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     plain = value.item() if isinstance(value, np.generic) else value
     return str(plain).lower() if isinstance(plain, bool) else str(plain)

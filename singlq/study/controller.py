@@ -99,7 +99,7 @@ def _nominal_values(section: ControllerSection, sweep: Sweep, family: Family) ->
 def _problem_at(family: Family, at: Mapping[str, Any], sweep: Sweep) -> Problem:
     case = {name: value for name, value in at.items() if name != "seed"}
     try:
-        with family.function.files.at_hand() if family.function else nullcontext():
+        with family.function.files.in_working_folder() if family.function else nullcontext():
             return family.bound(case).instance(sweep.n[0], at.get("seed", 0), sweep.noise)(0.0)
     except USERS_ERRORS as error:
         raise InputError(f"the family raised {type(error).__name__}{_where(at)}: {error}") from None

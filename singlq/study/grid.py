@@ -40,6 +40,7 @@ class Sweep:
     timeout: float | None = None  # seconds for one point
     cases: Cases | None = None
     controller: FixedController | None = None
+    study_file: str | None = None  # as the user named it; None for a dict
 
     @property
     def parameter_names(self) -> list[str]:

@@ -92,6 +92,7 @@ def load_study(
                 make_sweep(name, section, known, BUILTIN_MEASURES | measures, folder, accounts),
                 study=file.name,
                 origins=origins,
+                study_file=label if isinstance(source, Path) else None,
             )
             for name, section in file.sweeps.items()
         }

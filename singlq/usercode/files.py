@@ -43,7 +43,7 @@ class Files:
         return hash(self.digest)
 
     @contextlib.contextmanager
-    def at_hand(self) -> Iterator[None]:
+    def in_working_folder(self) -> Iterator[None]:
         """Let code open the files by their relative paths, wherever it runs."""
         if not self.contents:
             yield

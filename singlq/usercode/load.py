@@ -83,7 +83,7 @@ def _is_file(origin: str | None, path: Path) -> bool:
 
 @lru_cache(maxsize=1)  # a study's functions are often in one file
 def _imported(modules: Modules) -> ModuleType:
-    with modules.files.at_hand(), global_generators_kept(), Importer(modules):
+    with modules.files.in_working_folder(), global_generators_kept(), Importer(modules):
         return importlib.import_module(str(modules.main))
 
 

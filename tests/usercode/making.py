@@ -26,5 +26,5 @@ def as_on_a_worker(function):
 
 
 def value_of(function):
-    with function.files.at_hand():
+    with function.files.in_working_folder():
         return as_on_a_worker(function).caller("measure").call(lambda model: model(), 0, 0)

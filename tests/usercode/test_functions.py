@@ -9,21 +9,21 @@ import subprocess
 import sys
 import tempfile
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
-from distributed import Client
-from singlq.evaluate.task import run_task
 
 from singlq import InputError, Problem
-from singlq.execute.backlog import Backlog
+from singlq.execute.compute import compute_missing
+from singlq.execute.workers import Workers
 from singlq.store import upkeep
-from singlq.store.cache import Cache
 from singlq.study.load import load_study
+from singlq.study.schema import ClusterSection
 from singlq.usercode.files import FOLDER_PREFIX, Files
 from singlq.usercode.load import user_function
 from tests.support.commands import CHECKOUT, edit
-from tests.support.in_process import dict_study, run_here
+from tests.support.in_process import build_dataset, cache_at, dict_study, run_here
 from tests.usercode.making import KINDS, on_the_spot, value_of
 
 CELL = """\
@@ -281,7 +281,7 @@ def test_the_points_of_an_unknowable_function_are_pruned(tmp_path):
     study = dict_study(tmp_path, {"family": "own"}, families={"own": {"python": plant}})
     with pytest.warns(UserWarning, match="families.own: plant uses a dict_values, whose state"):
         assert [run_here(study)[1].computed for _ in range(2)] == [1, 1]
-    assert len(upkeep.prune(Cache(str(tmp_path / "results" / "cache")))) == 2
+    assert len(upkeep.prune(cache_at(tmp_path / "results" / "cache"))) == 2
 
 
 def test_a_function_that_cannot_travel_is_refused(tmp_path):
@@ -335,7 +335,7 @@ def test_an_edit_beside_a_family_changes_its_key_and_its_problem(project, file, 
     after = cart_of(project)
     assert (after.key == before.key) == (entries is None)
     for family, expected in (before, (-3, 1)), (after, entries or (-3, 1)):
-        with family.function.files.at_hand():
+        with family.function.files.in_working_folder():
             problem = family.instance(0, 0, "uniform")(0.0)
         assert (problem.A[1, 0], problem.B[1, 0]) == expected
 
@@ -344,11 +344,9 @@ def test_modules_and_data_reach_a_worker_after_the_originals_have_gone(project, 
     sweep = load_study(project / "study" / "s.yaml").sweeps["a"]
     for folder in "study", "data":
         (project / folder).rename(project / f"gone-{folder}")
-    job = Backlog(sweep, Cache(str(project / "cache"))).take(1)
-    with Client(scheduler) as client:
-        points = client.submit(run_task, job.column.work, job.task()).result()
-    assert points.status.tolist() == ["ok"]
-    np.testing.assert_array_equal(points.columns["steps"], [3])
+    with closing(Workers(ClusterSection(scheduler=scheduler))) as workers:
+        compute_missing(sweep, cache := cache_at(project / "cache"), workers)
+    assert build_dataset(sweep, cache).steps.item() == 3
 
 
 @pytest.mark.parametrize(

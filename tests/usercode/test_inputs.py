@@ -23,7 +23,7 @@ def folder(tmp_path, monkeypatch):
 
 def inputs_of(function):
     caller = as_on_a_worker(function).caller("measure")
-    with function.files.at_hand():
+    with function.files.in_working_folder():
         caller.call(lambda model: [model(), 0][1], 0, 0)
         return caller.check().inputs
 
