@@ -73,7 +73,7 @@ def fuzz(folder, rounds):
             (path / "A.csv").write_text("0,1.5\n-2,0")
             (path / "B.csv").write_text("0\n1")
         read = compared = 0
-        for text in [sample, *(damaged(rng, sample) for _ in range(rounds))]:
+        for text in dict.fromkeys([sample, *(damaged(rng, sample) for _ in range(rounds))]):
             file.write_text(text)
             try:
                 reading = read_problem(path)

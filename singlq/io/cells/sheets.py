@@ -96,6 +96,8 @@ def _cells(path: Path, results: bool) -> dict[str, Cells]:
                 if count > MAX_CELLS:
                     raise InputError(f"the workbook is past the limit of {MAX_CELLS:,} cells")
                 for column, value in enumerate(values, start=1):
+                    if value is None:
+                        continue
                     if (text := _text(value)).startswith(("# ", "% ")):
                         break  # a comment, as in a CSV file
                     if text:
@@ -107,4 +109,4 @@ def _text(value: Any) -> str:
     value = getattr(value, "text", value)  # of an array formula
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*", value):
         return f"'{value}"  # as text it has two readings, so it must not pass for a number
-    return "" if value is None else str(int(value) if isinstance(value, bool) else value).strip()
+    return str(int(value) if isinstance(value, bool) else value).strip()

@@ -11,14 +11,13 @@ from typing import Literal
 
 import numpy as np
 import scipy.linalg
-from lark import Token
 
 from singlq.core.linalg.matrices import Array, describe_shape
 from singlq.errors import InputError
 from singlq.io.script.arithmetic import Arithmetic
 from singlq.io.script.expressions import Evaluator
 from singlq.io.script.models import DISCRETE_MODEL, model_of
-from singlq.io.script.tokens import arguments_at, source_of
+from singlq.io.script.tokens import Token, arguments_at, source_of
 from singlq.io.script.workspace import Workspace
 
 Kind = Literal["regulator", "estimator", "discrete"]
@@ -62,7 +61,7 @@ class Call:
 
 def calls_in(tokens: list[Token], workspace: Workspace, arithmetic: Arithmetic) -> Iterator[Call]:
     """The calls in one statement, with the values that their arguments have in `workspace`."""
-    lines = range(tokens[0].line or 0, (tokens[-1].line or 0) + 1)
+    lines = range(tokens[0].line, tokens[-1].line + 1)
     is_anonymous = False
     for place, name in enumerate(tokens[:-1]):
         is_anonymous |= name == "@"
@@ -71,7 +70,7 @@ def calls_in(tokens: list[Token], workspace: Workspace, arithmetic: Arithmetic) 
         is_field_or_target = tokens[place - 1] == "." or (place == 0 and "=" in tokens)
         if workspace.has(name) or is_field_or_target:
             continue
-        call = Call(str(name), name.line or 0, lines, _OTHERS.get(name, "regulator"))
+        call = Call(str(name), name.line, lines, _OTHERS.get(name, "regulator"))
         try:
             if tokens[-1].type == "FAULT":
                 raise InputError(tokens[-1])

@@ -8,14 +8,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from lark import Lark, Token, Transformer, UnexpectedToken
+from lark import Lark, Transformer, UnexpectedToken
 from lark.exceptions import VisitError
 
 from singlq.core.linalg.matrices import Array, dense, finite_floats, real_entries
 from singlq.errors import InputError
 from singlq.io.script.arithmetic import Arithmetic, scalar, whole_number, whole_numbers
 from singlq.io.script.functions import call_function
-from singlq.io.script.tokens import OPENERS, arguments_at
+from singlq.io.script.tokens import OPENERS, Token, arguments_at
 from singlq.io.text import parse_number
 from singlq.io.variables import Variable
 
@@ -55,14 +55,16 @@ class Evaluator(Transformer[Token, Any]):
         self.used: list[Variable] = []
 
     def evaluate(self, tokens: list[Token], start: str = "range") -> Any:
+        if len(tokens) == 1 and tokens[0].type in ("NUMBER", "NAME"):  # these need no parser
+            return self.number(tokens) if tokens[0].type == "NUMBER" else self.variable(tokens)
         parser = _parser().parse_interactive(start=start)
         try:
             for token in self._without_ends(tokens) if "end" in tokens else tokens:
-                parser.feed_token(token)
+                parser.feed_token(token)  # type: ignore[arg-type]
             with np.errstate(all="raise", under="ignore"):
                 return self.transform(parser.feed_eof())
         except UnexpectedToken as error:
-            found = f"{error.token.value!r:.40}" if error.token else "the end of the expression"
+            found = f"{str(error.token)!r:.40}" if error.token else "the end of the expression"
             raise InputError(f"{found} is not understood here") from None
         except VisitError as error:
             if isinstance(error.orig_exc, InputError):

@@ -11,15 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lark import Token
-
 from singlq.errors import InputError
 from singlq.io.script.arithmetic import Arithmetic, scalar
 from singlq.io.script.calls import Call, calls_in
 from singlq.io.script.expressions import Evaluator
 from singlq.io.script.models import model_of, struct_of
 from singlq.io.script.outline import Statement, could_set_anything, function_name, outline_of
-from singlq.io.script.tokens import whole_call
+from singlq.io.script.tokens import Token, whole_call
 from singlq.io.script.workspace import Workspace
 from singlq.io.text import read_text
 from singlq.io.variables import Variable

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import re
 
-from lark import Token
-
 from singlq.core.linalg.matrices import Array
 from singlq.errors import InputError
 from singlq.io.script.expressions import Evaluator
-from singlq.io.script.tokens import whole_call
+from singlq.io.script.tokens import Token, whole_call
 from singlq.io.script.workspace import MODEL_FIELDS, Model, Workspace
 
 DISCRETE_MODEL = "c2d makes a discrete-time model"

@@ -6,11 +6,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from lark import Token
-
 from singlq.errors import InputError
 from singlq.io.limits import MAX_NESTING
-from singlq.io.script.tokens import OPENERS, ends_a_value, statements
+from singlq.io.script.tokens import OPENERS, Token, ends_a_value, statements
 
 _OPENS_BLOCK = re.compile(r"if|for|parfor|while|switch|try|do|unwind_protect|function")
 _CLOSES_BLOCK = re.compile(
@@ -42,7 +40,7 @@ class Statement:
 
     @property
     def line(self) -> int:
-        return int(self.tokens[0].line or 0)
+        return self.tokens[0].line
 
     def walk(self) -> Iterator[Statement]:
         """This statement, and all within its block."""

@@ -9,14 +9,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from lark import Token
-
 from singlq.errors import InputError
 from singlq.io.limits import MAX_NESTING
 from singlq.io.text import narrow
 
 MAX_TOKENS = 200_000
 OPENERS = {"(": ")", "[": "]", "{": "}"}
+_BRACKETS = {*OPENERS, *OPENERS.values()}
 KEYWORDS_BEFORE_A_STATEMENT = ("else", "otherwise", "try", "do", "unwind_protect")
 
 _PATTERNS = {
@@ -55,6 +54,19 @@ _TAKE_AN_EXPRESSION = ("if", "elseif", "while", "until", "for", "parfor", "switc
 _NOT_COMMANDS = (*_TAKE_AN_EXPRESSION, *KEYWORDS_BEFORE_A_STATEMENT, "function", "catch")
 
 
+class Token(str):
+    """What lark's parser needs of a token. lark's own are slow to make and to compare."""
+
+    __slots__ = ("line", "type")
+    type: str
+    line: int
+
+    def __new__(cls, type: str, text: str, line: int = 0) -> Token:
+        token = super().__new__(cls, text)
+        token.type, token.line = type, line
+        return token
+
+
 def ends_a_value(token: Token) -> bool:
     if token.type == "NAME":
         return token not in _NOT_COMMANDS
@@ -73,7 +85,7 @@ def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
     while match := _TOKEN.match(text, position):
         kind, word = str(match.lastgroup), match[0]
         in_row = bool(brackets) and brackets[-1] != "("
-        after_value = bool(tokens) and ends_a_value(tokens[-1])
+        after_value = (in_row or word == "'") and bool(tokens) and ends_a_value(tokens[-1])
         if word == '"' or (word == "'" and (not after_value or (spaced and in_row))):
             if string := _STRING.match(text, position) or _MATLAB_STRING.match(text, position):
                 kind, word = "STRING", string[0]
@@ -101,7 +113,8 @@ def statements(text: str, line: int = 1) -> Iterator[list[Token]]:
             if in_row and spaced and after_value and _starts_a_value(kind, word, text, position):
                 tokens.append(Token("_COMMA", ",", line=line))
             tokens.append(Token("_SEMICOLON" if kind == "NEWLINE" else kind, word, line=line))
-            fault = _match_brackets(tokens[-1], brackets, fault)
+            if word in _BRACKETS:
+                fault = _match_brackets(tokens[-1], brackets, fault)
             if len(tokens) == 1 and word in KEYWORDS_BEFORE_A_STATEMENT:
                 yield tokens
                 tokens = []
@@ -174,7 +187,7 @@ def _match_brackets(token: Token, brackets: list[Token], fault: str) -> str:
         brackets.append(token)
         if len(brackets) > MAX_NESTING:
             raise InputError(f"line {token.line}: brackets nest past the limit of {MAX_NESTING}")
-    elif token in OPENERS.values() and (not brackets or OPENERS[brackets.pop()] != token):
+    elif not brackets or OPENERS[brackets.pop()] != token:
         return fault or f"line {token.line}: {token} closes no bracket"
     return fault
 
