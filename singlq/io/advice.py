@@ -19,33 +19,26 @@ _MOST_STATES, _MOST_TRIED = 200, 12
 
 
 def is_closed_loop(variable: Variable, variables: Sequence[Variable]) -> bool:
-    """Whether it is named like a closed loop, or is F ± GK for matrices F and G of the file.
-
-    K must be in the file too, unless the variable was computed from F and G.
-    """
+    """Whether it is named like a closed loop, or is F − GK for matrices F, G and K of the file."""
     if _LIKE_A_CLOSED_LOOP.search(variable.name) and not _LIKE_AN_OPEN_LOOP.search(variable.name):
         return True
     n = (variable.shape or (0,))[0]
     if variable.shape != (n, n) or not 1 < n <= _MOST_STATES:
         return False
-    ingredients = variable.ingredients()
-    others = [x for x in dict.fromkeys([*variables, *ingredients]) if len(x.shape or ()) == 2]
+    others = [x for x in variables if len(x.shape or ()) == 2]
     shapes = {x: x.shape for x in others if x.shape and max(x.shape) == n and min(x.shape)}
     squares = _values([x for x, shape in shapes.items() if shape == (n, n)] + [variable])
-    inputs = _values([x for x, shape in shapes.items() if shape[1] < n])
+    inputs = _values([x for x, shape in shapes.items() if shape[1] < n]).values()
     gains = _values([x for x, shape in shapes.items() if shape[0] < n]).values()
     if (loop := squares.pop(variable, None)) is None:
         return False
     with np.errstate(all="ignore"):
-        for (plant, F), (actuator, G) in product(squares.items(), inputs.items()):
-            # F = loop + GK holds as well, so the sign tells the loop from the plant: u = −Kx.
-            change = F - loop
-            tried = [K for K in gains if len(K) == G.shape[1]]
-            if {plant, actuator} <= ingredients and np.isfinite(change).all():
-                tried.append(np.linalg.lstsq(G, change)[0])
-            if any(abs(G @ K - change).max() < 1e-9 * abs(change).max() for K in tried):
-                return True
-    return False
+        # Only u = −Kx is tried: with either sign, the plant would pass for a closed loop too.
+        return any(
+            abs(F - G @ K - loop).max() < 1e-9 * abs(F - loop).max()
+            for F, G, K in product(squares.values(), inputs, gains)
+            if len(K) == G.shape[1]
+        )
 
 
 def plant_that_fits(Q: Variable, A: Variable, variables: Sequence[Variable]) -> str:

@@ -30,7 +30,7 @@ class Labels:
     heads: tuple[str, ...] = ()
 
 
-# A square table that has one row or column too many, and that one counting, needs no other sign.
+# For A: if a table is square without its row or column 0, 1, 2, …, that is surely labels.
 ANY_LABELS = Labels(frozenset(_HOW_TO_SAVE))
 
 
@@ -46,8 +46,8 @@ def trim(table: Table, fits: Callable[[Shape], bool], A: Labels, named: bool) ->
     """Drop a header or an index where the evidence says so, and say what is in doubt.
 
     The evidence is that only the rest has a shape that `fits`; that `A` had the same label;
-    and the way the table is written. One sign is enough to drop
-    it and two to be sure. A table that the user has `named` keeps what is not surely a label.
+    and the way the table is written. With one of these it is dropped with a warning, and with two
+    silently. A table that the user has `named` keeps what is not surely a label.
     """
     rows, notes, doubts = table.rows, [], []
     dropped = set()

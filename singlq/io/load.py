@@ -89,7 +89,7 @@ def _read_script(path: Path, cost: Cost | None, names: Names, line: int | None) 
     try:
         return reading_of_roles(path, Roles(script.variables(), True, cost, names), [doubt])
     except InputError as error:
-        # Advice on names would lead away from a regulator's call, or to its discrete matrices.
+        # That error advises --names, which would give another problem than a regulator's call.
         more = f". Apart from that call, {error}" if call.kind == "estimator" else ""
         raise InputError(reason + more) from None
 

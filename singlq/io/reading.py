@@ -128,7 +128,7 @@ def _state_space(
         return problem, 1.0
     A, B, condition = without_descriptor(E, problem.unrounded["A"], problem.unrounded["B"])
     notes.append("E is divided out: the problem has E⁻¹A and E⁻¹B.")
-    with warnings.catch_warnings(action="ignore"):  # it has warned of an asymmetric weight
+    with warnings.catch_warnings(action="ignore"):  # `make` has given any warning already
         return problem.replace(A=A, B=B), condition
 
 
@@ -144,7 +144,7 @@ def _explained(error: InputError, roles: Roles) -> InputError:
         elif role == "Q":
             sentences.append(plant_that_fits(variable, roles.assigned["A"], roles.variables))
         elif role in ("N", "D", "E") and role not in roles.named:
-            # Not so R: without it the problem would be singular, and no longer the user's.
+            # R=none is never suggested: it would turn the problem into a singular one.
             sentences.append(f"If it is something else, give {option(**{role: None})}")
     sentences += [note.rstrip(".") for note in roles.notes[:5]]
     return InputError(". ".join(filter(None, sentences)))

@@ -53,7 +53,7 @@ class Roles:
         ):
             if chosen == "weights":
                 raise InputError("a transfer function has no states to weight: its cost is ½y²")
-            self._take("num", self._needed("num", self._find("num")))
+            self._take("num", self._required("num", self._find("num")))
             self._take("den", self._anchor)
         else:
             self._assign_state_space(chosen)
@@ -86,7 +86,7 @@ class Roles:
             )
         generalised = sum(name in self._by_leaf for name in GENERALISED.values()) > 1
         B = self._find("B") or (self._alias("B") if generalised else None)
-        B = self._needed("B", B or self._find_elsewhere("B"))
+        B = self._required("B", B or self._find_elsewhere("B"))
         self._take("B", B)
         self._in_dynamics = self._anchor.ingredients() | B.ingredients()
         self._take("E", self._find("E"))
@@ -105,7 +105,7 @@ class Roles:
             found["D"] = found["D"] or self._find("D", beside=C)
         self.cost = chosen or self._evident_cost(found)
         first, *others = COST_ROLES[self.cost]
-        self._take(first, self._needed(first, found[first]))
+        self._take(first, self._required(first, found[first]))
         for role in others:
             self._take(role, found[role])
 
@@ -156,7 +156,7 @@ class Roles:
         if not candidates:
             if objects := [x.name for x in self.variables if x.stored is OPAQUE]:
                 raise InputError(self._beside_objects(objects))
-            self._needed("A", None)
+            self._required("A", None)
 
         def rank(x: Variable) -> tuple[bool, int, bool, bool]:
             return x.section not in with_B, len(x.path), x.is_scalar, x.leaf != role
@@ -204,13 +204,13 @@ class Roles:
 
     def _choose(self, role: str, candidates: list[Variable]) -> Variable | None:
         for variable in candidates:
-            if reason := self._objection(role, variable):
+            if reason := self._why_not(role, variable):
                 self.passed_over[variable] = reason
         candidates = [x for x in candidates if x not in self.passed_over]
         alike = [x for x in candidates if x.leaf.isupper() == self._capitals]
         return self._one(role, alike or candidates) if candidates else None
 
-    def _objection(self, role: str, variable: Variable) -> str | None:
+    def _why_not(self, role: str, variable: Variable) -> str | None:
         """Why a variable that has the name of a role is something else."""
         if role == "num":
             return None
@@ -219,17 +219,17 @@ class Roles:
             return "A or B is computed from it"
         if variable.leaf == "n" and self._capitals and variable.number == n:
             return "it counts the states"
-        is_odd = self._capitals and variable.leaf.islower()
-        if is_odd and (self.workspace or variable in self._parameters):
+        is_other_case = self._capitals and variable.leaf.islower()
+        if is_other_case and (self.workspace or variable in self._parameters):
             # With one state every matrix is a scalar, and B or the cost may have no other name.
-            rivals = "CQ" if role != "B" and not self.cost_is_chosen else role
-            has_capital = any(x.leaf.isupper() for key in rivals for x in self._near(key))
+            keys = "CQ" if role != "B" and not self.cost_is_chosen else role
+            has_capital = any(x.leaf.isupper() for key in keys for x in self._near(key))
             is_needed = n == 1 and role in "BCQ" and not has_capital
             if (variable.is_scalar and not is_needed) or variable.shape is None:
                 return "its name is in lower case, unlike A's"
-        # Any other matrix of a wrong shape is a mistake, which the problem will name.
-        may_be_other = (variable.is_scalar and (is_odd or role in "CEN")) or (
-            self.workspace and (is_odd or role == "E")
+        # Any other matrix of a wrong shape is a mistake, which `Problem` reports.
+        may_be_other = (variable.is_scalar and (is_other_case or role in "CEN")) or (
+            self.workspace and (is_other_case or role == "E")
         )
         if may_be_other and variable.shape is not None and not fits:
             return f"it does not have the shape of {role}"
@@ -243,7 +243,7 @@ class Roles:
             )
         return found[0]
 
-    def _needed(self, role: str, variable: Variable | None) -> Variable:
+    def _required(self, role: str, variable: Variable | None) -> Variable:
         if variable is None:
             raise InputError(f"{role} is missing; {self._contents(role)}")
         return variable

@@ -26,47 +26,49 @@ def left_out(roles: Roles) -> list[Variable]:
 
 def doubts_about_unused(roles: Roles) -> list[str]:
     parameters = {used for x in roles.assigned.values() for used in x.ingredients()}
-    suspects = [x for x in left_out(roles) if not _is_explained(x, roles)]
+    unexplained = [x for x in left_out(roles) if not _is_explained(x, roles)]
     doubts, mentioned = [], set(parameters)
-    for variable in suspects:
+    for variable in unexplained:
         role, reason = str(role_of(variable.leaf)), roles.passed_over.get(variable)
         if "den" in roles.assigned and role in "QNR" and variable.leaf.isupper():
             reason = "the cost of a transfer function is its output"
         # A lower-case r or c that a matrix is computed from is a parameter, and needs no warning.
-        is_plain = variable in parameters and (variable.leaf.islower() or role in roles.assigned)
-        if reason and not is_plain and variable.number != 0:
+        is_parameter = variable in parameters and (
+            variable.leaf.islower() or role in roles.assigned
+        )
+        if reason and not is_parameter and variable.number != 0:
             mentioned.add(variable)
-            doubts.append(_passing_over(variable, role, reason, roles))
-    suspects = [x for x in suspects if x not in roles.passed_over]
+            doubts.append(_doubt_about_name(variable, role, reason, roles))
+    unexplained = [x for x in unexplained if x not in roles.passed_over]
     for role in _open_roles(roles):
-        rivals = [x for x in suspects if x not in parameters and _could_be(role, x, roles)]
+        candidates = [x for x in unexplained if x not in parameters and _could_be(role, x, roles)]
         if role in ("A", "E"):
-            loops = {x for x in rivals[:20] if is_closed_loop(x, roles.variables)}
-            rivals = [x for x in rivals if x not in loops]
-        if rivals:
-            mentioned.update(rivals)
-            doubts.append(_rivalry(role, rivals, roles))
-    for variable in suspects if "Ts" not in roles.named else ():
+            loops = {x for x in candidates[:20] if is_closed_loop(x, roles.variables)}
+            candidates = [x for x in candidates if x not in loops]
+        if candidates:
+            mentioned.update(candidates)
+            doubts.append(_doubt_about_role(role, candidates, roles))
+    for variable in unexplained if "Ts" not in roles.named else ():
         if _LIKE_A_SAMPLE_TIME.fullmatch(variable.leaf) and (variable.number or 0) > 0:
             mentioned.add(variable)
             doubts.append(
                 f"{variable.name} = {variable.number:g} may be a sample time, and singlq handles "
                 f"continuous time only. If the system is continuous, give {option(Ts=None)}"
             )
-    # Saved workspaces are full of other variables; in a typed file, one is likely a slip.
-    slips = [x.name for x in suspects if x not in mentioned and not _REMARKS.fullmatch(x.leaf)]
-    if slips and not (roles.workspace or roles.cost_is_chosen or roles.named):
+    # Saved workspaces are full of other variables; in a typed file, one may be a typo.
+    unknown = [x.name for x in unexplained if x not in mentioned and not _REMARKS.fullmatch(x.leaf)]
+    if unknown and not (roles.workspace or roles.cost_is_chosen or roles.named):
         doubts.append(
-            f"{listing(slips)} {'are' if slips[1:] else 'is'} not part of the problem. To give a "
-            "name a role, use --names ROLE=NAME (in Python or a study, names)"
+            f"{listing(unknown)} {'are' if unknown[1:] else 'is'} not part of the problem. To give "
+            "a name a role, use --names ROLE=NAME (in Python or a study, names)"
         )
     return doubts
 
 
-def _passing_over(variable: Variable, role: str, reason: str, roles: Roles) -> str:
+def _doubt_about_name(variable: Variable, role: str, reason: str, roles: Roles) -> str:
     if "A" in roles.assigned and (variable.shape is None or roles.fits(role, variable.shape)):
         advice = f"If it is {role}, give {option(**{role: variable.name})}; if not, "
-        advice += _as_it_is(role, roles)
+        advice += _present_choice(role, roles)
     else:
         present = roles.assigned.get(role)
         advice = f"To confirm that, give {option(**{role: present.name if present else None})}"
@@ -112,7 +114,7 @@ def _could_be(role: str, variable: Variable, roles: Roles) -> bool:
     if variable.shape is None:
         return has_its_name
     if variable.is_scalar:
-        # With one control every scalar has the shape of R, so the name must speak for it.
+        # With one control every scalar has the shape of R, so its name must be like R too.
         is_like = re.fullmatch(rf"{role}(_\w+|\w?\d*)", variable.leaf) is not None
     else:
         is_like = is_vacant or leaf.startswith(role.upper())
@@ -123,19 +125,20 @@ def _could_be(role: str, variable: Variable, roles: Roles) -> bool:
     )
 
 
-def _rivalry(role: str, rivals: list[Variable], roles: Roles) -> str:
-    rivals.sort(key=lambda x: x.leaf.upper() not in (role, *_OTHER_NAMES.get(role, ())))
+def _doubt_about_role(role: str, candidates: list[Variable], roles: Roles) -> str:
+    candidates.sort(key=lambda x: x.leaf.upper() not in (role, *_OTHER_NAMES.get(role, ())))
     meaning = {"E": "the E of E ẋ = Ax + Bu", "N": "the cross weight N"}.get(role, role)
-    choice = {role: rivals[0].name}
+    choice = {role: candidates[0].name}
     if choice == {"C": "C1"} and any(x.name == "D12" for x in roles.variables):
         meaning, choice["D"] = "C, with D12 as D", "D12"
     if present := roles.assigned.get(role):
         meaning += f", in the place of the file's {present.name}"
     return (
-        f"{listing(rivals, 4)} {'are' if rivals[1:] else 'is'} not part of the problem, but could "
-        f"be {meaning}. If so, give {option(**choice)}; if not, {_as_it_is(role, roles)}"
+        f"{listing(candidates, 4)} {'are' if candidates[1:] else 'is'} not part of the problem, "
+        f"but could be {meaning}. If so, give {option(**choice)}; if not, "
+        + _present_choice(role, roles)
     )
 
 
-def _as_it_is(role: str, roles: Roles) -> str:
+def _present_choice(role: str, roles: Roles) -> str:
     return f"{role}={roles.assigned[role].name if role in roles.assigned else 'none'}"

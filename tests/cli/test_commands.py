@@ -41,6 +41,13 @@ def test_solve_gives_an_account_json_and_files(singlq):
         assert np.abs(found["constraints"] @ saved["basis"]).max() < 1e-15
 
 
+def test_line_chooses_a_call_in_every_command_and_in_a_study(singlq, tmp_path):
+    (tmp_path / "p.m").write_text("K = lqr(0, 1, 9, 1);\nK = lqr(0, 1, 4, 1);")
+    for command in "solve p.m", "lqr p.m", "arc p.m --x0 1", "init --plant p.m":
+        assert "the call of lqr on line 1: A from 0" in singlq(f"{command} --line 1")
+    assert "lqr on line 1:" in "".join(load_study(tmp_path / "study.yaml").accounts)
+
+
 @pytest.mark.parametrize(
     ("B", "R", "kind"), [(1, 1, "regular"), (1, 0, "singular"), (0, 0, "singular")]
 )

@@ -68,6 +68,7 @@ STEPS = [
     *["R = norm(M) + ceil(atan(a)) + acos(.5) + rad2deg(asin(.1));", "Q = Q + rand;"],
     *["G = ss(2*A, B, v, 1);", "[A, B, C, D] = ssdata(G); R = R + D;", "G.A = M;", "A = G.A^2;"],
     *["s = struct('r', 4); s.q = 5; R = s.r*s.q;", "eval('R = 9;');", "load saved.mat"],
+    *["load saved.mat Q", "A = vertcat(v, horzcat(double(a), log10(R)));"],
 ]
 CALLS = ["K = lqr(A, B, Q, R);", "[K, S, E] = lqr(A, B, 3*Q, R/2, B);", "K = -lqr(G, Q, R);"]
 BLOCKS = ["if a > 1", "if a < 1", "for i = 1:3", "try"]

@@ -34,7 +34,7 @@ def test_a_closed_loop_is_not_suggested_as_the_plant(tmp_path, loop):
 
 
 def test_a_closed_loop_that_is_the_only_a_gets_a_warning(tmp_path):
-    script = "F = [0 1; 2 0]; G = [0; 1]; Q = eye(2); sys = ss(F - G*[5 3], G, [1 0], 0);"
+    script = "F = [0 1; 2 0]; G = [0; 1]; Q = eye(2); K = [5 3]; sys = ss(F - G*K, G, K, 0);"
     with pytest.warns(UserWarning, match=r"sys\.A .* a closed loop.* --names A=F"):
         load(text(tmp_path, "p.m", script), "weights")
 

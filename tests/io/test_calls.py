@@ -15,6 +15,7 @@ from tests.oracles.problems import SHARED, needs_shared
 # Lines 1 and 2.
 RIG = "A = [0 1.5 0; -2 -.25 1; 0 3 -4]; B = [0 0 2]'; C = [3 0 0];\nQ = diag([9 0 1]); R = 2;\n"
 CALL = "K = lqr(A, B, Q, R);\n"
+DESIGN = "\nfunction K = f(A, B, Q, R)\n" + CALL + "end"
 REGULAR = PLANT | {"R": 2}
 
 
@@ -42,6 +43,9 @@ def script(folder, content):
         RIG + "if nargin, return, end\nR = 2;\n" + CALL + "return\nK = lqr(A, B, Q, 7);",
         RIG + "show\n" + CALL + "function tf = show\n R = 1; tf = 1;\nend\nfunction norm\nend",
         "function K = design(x0)\n" + RIG + CALL + "function y = other\nR = 1;",
+        RIG + "load log.mat t y\nload('log.mat', 'u');\n" + CALL,
+        RIG + "K = f(ss(A, B, C, 0), rand, Q, 1);\nfunction K = f(G, ~, W, r)\nK = lqr(G, W, 2*r);",
+        RIG + "g = @(x) f(x, A, B, Q); Q = 1;\nfunction K = f(x, A, B, Q)\nK = lqr(A, B, Q, 2);",
         RIG + CALL + "lqr = [1 2]; x = lqr(1); y = other.care(1); % lqr(A, B, Q, 1)",
     ],
 )
@@ -119,6 +123,13 @@ def test_names_or_a_cost_go_by_the_variables_at_the_end(tmp_path):
         ("if x, R = 1; end\n" + CALL, "line 4 .* the if of line 3"),
         ("try, R = 1; f(1); catch, " + CALL + "end", "the try of line 3"),
         ("load weights.mat\n" + CALL, "line 3: load could set"),
+        ("load weights.mat x R\n" + CALL, "R is not known: line 3: load"),
+        ("load -mat weights\n" + CALL, "line 3: load could set"),
+        ("load('weights.mat', 'R*');\n" + CALL, "line 3: load could set"),
+        ("f(A, B, Q, 1); f(A, B, Q, 2);" + DESIGN, "A is not known: line 4: it is an argument"),
+        ("g = @(R) f(A, B, Q, R);" + DESIGN, "R is not known: line 4"),
+        ("f(A, B, Q, c{:}, 1);" + DESIGN.replace("Q, R", "Q, x, R", 1), "R is not known: line 4"),
+        ("for R = 1:2, f(A, B, Q, R); end" + DESIGN, "R is not known: line 4"),
         ("tune\nA = 1; B = 1; R = 1; Q(1, 1) = 1;" + CALL, "Q is not known: line 3: tune"),
         ("pi = 3; tune\nK = lqr(1, 1, 1, pi);", "pi is not known"),
         ("x = 'a;\n" + CALL, "line 3: a quote is not closed"),
@@ -147,6 +158,16 @@ def test_a_call_that_is_not_read_is_named_in_the_refusal(tmp_path, lines, messag
     with pytest.raises(InputError, match=rf"p\.m: the call of .*{message}") as caught:
         load(script(tmp_path, RIG + lines))
     assert "R=none" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("call", "advice"),
+    [("lqr(A, B, Q, rand)", 2), ("lqry(A, B, C, 0, 1, rand)", 1), ("lqr(A, B, Q, eye(2))", 0)],
+)
+def test_saving_the_arguments_is_advised_only_where_it_gives_the_problem(tmp_path, call, advice):
+    with pytest.raises(InputError) as caught:
+        load(script(tmp_path, f"{RIG}K = {call};"))
+    assert [x in str(caught.value) for x in ("mat2str", ".mat file")] == [advice > 0, advice > 1]
 
 
 def test_a_nested_function_shares_its_variables(tmp_path):

@@ -40,7 +40,8 @@ LISTS = '{"A": [[0, 1.5], [-2, 3e-1]], "B": [0, 1], "C": [[4, 0.5], [1, -2]]}'
 SAMPLES = {
     "p.m": ("k = 2; A = [0 1; -k -k^2/3]; % A\nB = [0 1]'; C = diag([4 1])*ones(2);", None),
     "call.m": (
-        "G = ss([0 1; -2 0], [0 1]', [1 0], 0); Q(3, 3)=4\nif a K = lqi(G, Q(:, 1:end), 2); end",
+        "G = ss([0 1; -2 0], [0 1]', [1 0], 0); Q(3, 3)=4\nif a f(G, Q(:, 1:end)); end\n"
+        "function f(G, Q)\nK = lqi(G, Q, 2)",
         None,
     ),
     "matlab.yaml": (

@@ -24,7 +24,8 @@ UNCOMPUTED = (
 Cells = dict[tuple[int, int], str]  # by row and column, from 1
 
 # How XlsxWriter marks a workbook, in its automatic and its manual mode of calculation. A
-# spreadsheet program removes the mark when it saves. openpyxl reports the first where it is absent.
+# spreadsheet program removes the mark when it saves. The XML is searched because openpyxl reports
+# fullCalcOnLoad even where it is absent.
 _NEVER_CALCULATED = re.compile(
     rb"""<(\w+:)?calcPr\b[^<>]{0,500}(fullCalcOnLoad=["'](1|true)|"124519" calcMode="manual")"""
 )

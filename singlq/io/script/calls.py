@@ -45,6 +45,7 @@ class Call:
     lines: range  # of its statement
     kind: Kind = "regulator"
     fault: str = ""  # why it gives no problem
+    has_values: bool = False  # whether all its arguments could be worked out
     matrices: dict[str, Array] = field(default_factory=dict)  # A, B, Q, R, and perhaps N and E
     sources: dict[str, str] = field(default_factory=dict)  # the text of each argument
     notes: list[str] = field(default_factory=list)
@@ -77,7 +78,7 @@ def calls_in(tokens: list[Token], workspace: Workspace, arithmetic: Arithmetic) 
             if is_anonymous:
                 raise InputError("it is in an anonymous function")
             if not workspace.is_builtin(name):
-                workspace.find(name)  # for the cause
+                workspace.find(name)  # raises why it may be another function
             if name in FORMS:
                 with np.errstate(all="ignore"):  # the problem refuses an infinite entry
                     _read(call, arguments_at(tokens, place + 1)[0], workspace, arithmetic)
@@ -98,7 +99,7 @@ def _read(
         call.kind = "discrete"
         raise InputError("its model has a sample time")
     if np.any(given.get("G", 0)):
-        raise InputError("with a G, the equation is not that of a regulator")
+        raise InputError("with a G, it names no B and R. If G is −BR⁻¹Bᵀ, give those instead")
     for matrix in given.values():
         arithmetic.spend(*matrix.shape)
     call.matrices = _problem(call, given, arithmetic)
@@ -123,6 +124,7 @@ def _arguments(
         roles, needed = roles[first:], needed - first
     for role, tokens in zip(roles, arguments, strict=False):
         given[role], call.sources[role] = evaluator.evaluate(tokens), source_of(tokens)
+    call.has_values = True
     if not needed <= len(arguments) <= len(roles):
         raise InputError(f"it has too {'few' if len(arguments) < needed else 'many'} arguments")
     return {role: matrix for role, matrix in given.items() if matrix.size}

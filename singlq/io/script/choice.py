@@ -9,7 +9,10 @@ from singlq.io.script.interpreter import Script
 
 
 def chosen_call(script: Script, line: int | None) -> Call | None:
-    """The call on `line`, or else the last; a regulator's, and the script's own, come first."""
+    """The call on `line`, or else the last that designs a continuous-time regulator.
+
+    A call within a function counts as earlier than any in the script itself.
+    """
     calls = script.calls_in_functions + script.calls
     if line is not None:
         calls = [x for x in calls if x.line == line] or [x for x in calls if line in x.lines]
@@ -31,11 +34,7 @@ def why_not(call: Call, script: Script, line: int | None) -> str:
     elif call.kind == "estimator" and (line is None or call.name not in FORMS):
         reason = f"{call} designs an estimator, which singlq.lqe does in Python"
     elif call.fault:
-        reason = (
-            f"{call} cannot be read: {call.fault}. Write its arguments out before it, or save "
-            "them in MATLAB under the names A, B, Q and R, with save('plant.mat', 'A', 'B', 'Q', "
-            "'R')"
-        )
+        reason = f"{call} cannot be read: {call.fault}{_advice(call)}"
     else:
         return ""
     if readable := [other for other in _in_order(script) if other.matrices]:
@@ -53,6 +52,15 @@ def doubt_about_others(call: Call, script: Script, line: int | None) -> list[str
     if elsewhere:
         advice = f"Choose one, as with {_option(call)}"
     return [f"{call} is read, but another problem may be solved on {_lines(others)}. {advice}"]
+
+
+def _advice(call: Call) -> str:
+    if call.has_values:
+        return ""
+    advice = ". Write its arguments out as numbers before it, as mat2str(A, 17) prints them"
+    if call.name in ("lqi", "lqry"):  # in a .mat file, their Q would be taken to weight x
+        return advice
+    return f"{advice}; or save them in a .mat file as A, B, Q and R, with any cross weight as N"
 
 
 def _in_order(script: Script) -> list[Call]:

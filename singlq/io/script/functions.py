@@ -6,8 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
-import scipy.special
+import scipy
 
 from singlq.core.linalg.matrices import Array
 from singlq.errors import InputError
@@ -15,16 +14,18 @@ from singlq.io.script.arithmetic import Arithmetic, scalar, whole_number, whole_
 
 _OF_EACH_ENTRY: dict[str, Callable[[Array], Array]] = {
     **{name: getattr(np, name) for name in ("abs", "ceil", "fix", "floor", "exp", "log", "sqrt")},
-    **{name: getattr(np, name) for name in ("cos", "sin", "tan", "deg2rad", "rad2deg")},
+    **{name: getattr(np, name) for name in ("cos", "sin", "tan", "deg2rad", "rad2deg", "log10")},
     "acos": np.arccos,
     "asin": np.arcsin,
     "atan": np.arctan,
-    "cosd": scipy.special.cosdg,  # exactly 0 at a right angle, as in MATLAB
-    "sind": scipy.special.sindg,
+    "double": np.asarray,
+    # These are exact at a right angle, as in MATLAB. The lambdas put off a slow import.
+    "cosd": lambda x: scipy.special.cosdg(x),
+    "sind": lambda x: scipy.special.sindg(x),
     "round": lambda x: np.trunc(x) + np.trunc(2 * (x - np.trunc(x))),  # a half goes away from 0
     "transpose": np.transpose,
 }
-_OTHERS = "blkdiag diag eye inv kron length max min norm numel ones pi size zeros"
+_OTHERS = "blkdiag diag eye horzcat inv kron length max min norm numel ones pi size vertcat zeros"
 FUNCTIONS = frozenset([*_OTHERS.split(), *_OF_EACH_ENTRY])
 
 
@@ -48,6 +49,8 @@ def call_function(name: str, arguments: list[Array], arithmetic: Arithmetic) -> 
         case "blkdiag", [_, *_]:
             arithmetic.spend(*map(sum, zip(*(part.shape for part in arguments), strict=True)))
             return np.asarray(scipy.linalg.block_diag(*arguments))
+        case (("horzcat" | "vertcat"), [_, *_]):
+            return arithmetic.join(arguments, int(name == "horzcat"))
         case "kron", [left, right]:
             arithmetic.spend(*left.shape, *right.shape)
             return np.kron(left, right)

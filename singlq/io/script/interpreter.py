@@ -7,6 +7,7 @@ error only if the problem needs one of them.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,14 @@ from singlq.io.script.arithmetic import Arithmetic, scalar
 from singlq.io.script.calls import Call, calls_in
 from singlq.io.script.expressions import Evaluator
 from singlq.io.script.models import model_of, struct_of
-from singlq.io.script.outline import Statement, could_set_anything, function_name, outline_of
-from singlq.io.script.tokens import Token, whole_call
+from singlq.io.script.outline import (
+    Statement,
+    could_set_anything,
+    function_inputs,
+    function_name,
+    outline_of,
+)
+from singlq.io.script.tokens import Token, arguments_at, command_words, whole_call
 from singlq.io.script.workspace import Workspace
 from singlq.io.text import read_text
 from singlq.io.variables import Variable
@@ -43,13 +50,18 @@ def read_script(path: Path) -> Script:
     outline = outline_of(read_text(path, MAX_SCRIPT_BYTES))
     own = {function_name(function): function.line for function in outline.functions}
     arithmetic = Arithmetic()
-    script = _Interpreter(arithmetic, own)
+    passed: dict[str, dict[int, Any]] = {name: {} for name in outline.functions_called_once()}
+    script = _Interpreter(arithmetic, own, passed)
     script.run(outline.script)
     calls = [script.calls]
     for function in outline.functions:
-        inner = _Interpreter(arithmetic, own)
+        inner = _Interpreter(arithmetic, own, passed)
         for name in function.assigns:
             inner.workspace.lose(name, f"line {function.line}: it is an argument of a function")
+        values = passed.pop(function_name(function), {})
+        for place, name in enumerate(function_inputs(function)):
+            if place in values and name != "varargin":
+                inner.workspace.assign(name, values[place], ())
         inner.run(function.branches[0])
         calls.append(inner.calls)
     refusal = script.obstacle
@@ -68,13 +80,18 @@ def read_script(path: Path) -> Script:
 
 
 class _Interpreter:
-    """Follows the script, or the body of one function."""
+    """Follows the script, or the body of one function.
 
-    def __init__(self, arithmetic: Arithmetic, own: Mapping[str, int]):
+    For each function that the file calls in one place only, `passed` collects the arguments there.
+    """
+
+    def __init__(
+        self, arithmetic: Arithmetic, own: Mapping[str, int], passed: dict[str, dict[int, Any]]
+    ):
         self.workspace = Workspace(arithmetic, own)
         self.calls: list[Call] = []
-        self.obstacle = ""  # the first, after which the variables at the end are not all known
-        self._arithmetic = arithmetic
+        self.obstacle = ""  # the message about the first line that could set any variable
+        self._arithmetic, self._passed = arithmetic, passed
         self._may_have_ended = 0  # the line of a return within a block
 
     def run(self, statements: list[Statement]) -> None:
@@ -85,7 +102,8 @@ class _Interpreter:
             if ended := self._may_have_ended:
                 reason = f"the script may have ended at line {ended}"
                 unsure |= _changes([statement], reason)
-            if (names := _cleared(statement)) is not None:
+            is_clear = statement.word in ("clear", "clearvars")
+            if is_clear and (names := command_words(statement.tokens)) is not None:
                 self._clear(statement, names)
             else:
                 self._follow(statement)
@@ -110,16 +128,35 @@ class _Interpreter:
                 self.workspace.lose(name, f"line {statement.line}: {reason}")
 
     def _meet(self, statement: Statement) -> None:
-        """Take in a statement's obstacle and its calls, before it assigns anything."""
+        """What a statement does before it assigns: it may set any variable, and make calls."""
         self._forget(statement.obstacle)
         self.calls += calls_in(statement.tokens, self.workspace, self._arithmetic)
+        self._pass_arguments(statement.tokens)
+
+    def _pass_arguments(self, tokens: list[Token]) -> None:
+        hidden: set[str] = set()  # the t and x of @(t, x), which are not the workspace's
+        for place, name in enumerate(tokens[:-1]):
+            if tokens[place + 1] != "(" or not (name == "@" or name in self._passed):
+                continue
+            arguments = arguments_at(tokens, place + 1)[0]
+            if name == "@":
+                hidden.update(token for argument in arguments for token in argument)
+                continue
+            evaluator = Evaluator(self.workspace.find, self._arithmetic)
+            for index, argument in enumerate(arguments):
+                if "{" in argument:  # c{:} stands for any number of arguments
+                    break
+                if not any(token.partition(".")[0] in hidden for token in argument):
+                    with suppress(InputError):
+                        model = model_of(argument, self.workspace, evaluator)
+                        self._passed[name][index] = model or evaluator.evaluate(argument)
 
     def _follow_block(self, block: Statement) -> None:
         """Each branch is followed for its calls. Afterwards, all that they assign is unknown."""
         reason = f"singlq does not follow the {block.word} of line {block.line}"
         changes = _changes([block], reason)
         obstacle = next((x.obstacle for x in block.walk() if x.obstacle), "")
-        # A loop may have been round before, and a try may have stopped anywhere.
+        # A later pass of a loop sees what the loop assigns, and a catch what its try assigned.
         is_choice = block.word in ("if", "switch")
         self._forget("" if is_choice else obstacle)
         for name in block.assigns if is_choice else changes:
@@ -142,7 +179,7 @@ class _Interpreter:
     def _clear(self, command: Statement, names: list[str]) -> None:
         if self._may_have_ended:
             self.obstacle = self.obstacle or could_set_anything(command.tokens[0])
-        if not names or names[0] in ("all", "-all", "variables", "-variables"):
+        if not names or names[0] in ("all", "-all", "classes", "variables", "-variables"):
             self.workspace.clear()
         elif names[0] == "-except" and all(name.isidentifier() for name in names[1:]):
             self.workspace.clear(self.workspace.names() - set(names))
@@ -152,7 +189,7 @@ class _Interpreter:
             self._forget(f"line {command.line}: this {command.word} is not understood")
 
     def _assign(self, tokens: list[Token]) -> dict[str, Any]:
-        if tokens[0] in ("global", "persistent", "syms"):
+        if tokens[0] in ("global", "persistent", "syms", "load"):
             raise InputError(f"{tokens[0]} gives it no value that is known")
         if "=" not in tokens:
             raise InputError("this assignment is not understood")
@@ -180,7 +217,7 @@ class _Interpreter:
     ) -> dict[str, Any]:
         """The values of [n, m] = size(B) and of [A, B, C, D] = ssdata(sys)."""
         names = [token for token in outputs if token != ","]
-        model_of(expression, self.workspace, evaluator)  # for its word on c2d
+        model_of(expression, self.workspace, evaluator)  # raises if it is a call of c2d
         function, arguments = whole_call(expression)
         values = []
         if len(arguments) == 1 and self.workspace.is_builtin(function):
@@ -189,7 +226,7 @@ class _Interpreter:
             elif function == "ssdata":
                 model = model_of(arguments[0], self.workspace, evaluator)
                 if model is None:
-                    evaluator.evaluate(arguments[0])  # for the cause
+                    evaluator.evaluate(arguments[0])  # raises why it is not known
                 elif "A" in model and "E" not in model:
                     values = [*(model[key] for key in "ABCD"), model.get("Ts", scalar(0))]
         if len(values) < len(names) or any(x.type != "NAME" and x != "~" for x in names):
@@ -205,16 +242,3 @@ def _changes(statements: list[Statement], reason: str) -> dict[str, str]:
         for inner in statement.walk()
         for name in inner.assigns
     }
-
-
-def _cleared(statement: Statement) -> list[str] | None:
-    """The words of `clear a b` or `clear('a', 'b')`, or None for any other statement."""
-    first, *rest = statement.tokens
-    if first not in ("clear", "clearvars"):
-        return None
-    if all(token.type == "WORDS" for token in rest):
-        return "".join(rest).split()
-    words = [token for token in rest[1:-1] if token != ","]
-    if whole_call(statement.tokens)[0] and all(word.type == "STRING" for word in words):
-        return [word[1:-1] for word in words]
-    return None

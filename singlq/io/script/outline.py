@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from singlq.errors import InputError
 from singlq.io.limits import MAX_NESTING
-from singlq.io.script.tokens import OPENERS, Token, ends_a_value, statements
+from singlq.io.script.tokens import (
+    OPENERS,
+    Token,
+    arguments_at,
+    command_words,
+    ends_a_value,
+    statements,
+)
 
 _OPENS_BLOCK = re.compile(r"if|for|parfor|while|switch|try|do|unwind_protect|function")
 _CLOSES_BLOCK = re.compile(
@@ -55,6 +63,11 @@ class Outline:
     script: list[Statement]
     functions: list[Statement]  # each has its body as its one branch
 
+    def functions_called_once(self) -> set[str]:
+        tops = self.script + self.functions
+        counts = Counter(str(token) for top in tops for x in top.walk() for token in x.tokens)
+        return {name for name in map(function_name, self.functions) if counts[name] == 2}
+
 
 def outline_of(text: str) -> Outline:
     outline = Outline([], [])
@@ -93,6 +106,13 @@ def function_name(function: Statement) -> str:
     """f of `function [y, z] = f(x)`."""
     words = [*map(str, function.tokens), ""]
     return words[words.index("=") + 1 if "=" in words else 1]
+
+
+def function_inputs(function: Statement) -> list[str]:
+    """x of `function [y, z] = f(x)`."""
+    tokens = function.tokens
+    inputs = arguments_at(tokens, list(map(str, tokens)).index("("))[0] if "(" in tokens else []
+    return ["".join(name) for name in inputs]
 
 
 def could_set_anything(name: Token) -> str:
@@ -137,12 +157,20 @@ def _mark(statement: Statement, variables: set[str], functions: set[str]) -> Non
                 raise InputError(f"line {statement.line}: this {word} is not understood")
         elif word == "set" and _sets_a_matrix(tokens, variables):
             statement.assigns = [tokens[2]]  # set(sys, 'a', X) changes sys
+        elif word == "load" and (names := _loaded(tokens)):
+            statement.assigns = names
         else:
             statement.assigns = list(_targets(tokens))
             if name := _sets_anything(tokens, variables, functions):
                 raise InputError(could_set_anything(name))
     except InputError as error:
         statement.obstacle = statement.obstacle or str(error)
+
+
+def _loaded(tokens: list[Token]) -> list[str]:
+    """The x and y of `load file x y`, which sets no others."""
+    file, *names = command_words(tokens) or [""]
+    return names if not file.startswith("-") and all(map(str.isidentifier, names)) else []
 
 
 def _sets_a_matrix(tokens: list[Token], variables: set[str]) -> bool:

@@ -155,6 +155,16 @@ def whole_call(tokens: list[Token]) -> tuple[str, list[list[Token]]]:
     return "", []
 
 
+def command_words(tokens: list[Token]) -> list[str] | None:
+    """The words after `clear` in `clear a b` or `clear('a', 'b')`; None if any is computed."""
+    if all(token.type == "WORDS" for token in tokens[1:]):
+        return "".join(tokens[1:]).split()
+    words = [token for token in tokens[2:-1] if token != ","]
+    if whole_call(tokens)[0] and all(word.type == "STRING" for word in words):
+        return [word[1:-1] for word in words]
+    return None
+
+
 def source_of(tokens: list[Token]) -> str:
     """An expression as a message shows it."""
     text = "".join(";" if token == "\n" else token for token in tokens[:41])
