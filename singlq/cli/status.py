@@ -15,11 +15,13 @@ def status(study: StudyFile, output: Output = None, as_json: AsJson = False) -> 
     from singlq.execute.status import status_of
     from singlq.progress import duration
     from singlq.store.cache import Cache
+    from singlq.store.editions import in_current_editions
     from singlq.store.storage import Draft
     from singlq.study.load import load_study
 
     loaded = load_study(study, output)
     cache, sweeps = Cache(Draft(loaded.cache_url)), {}
+    loaded = in_current_editions(loaded, cache.folder)
     for line in loaded.accounts:
         print(line, file=sys.stderr if as_json else sys.stdout)
     for name, sweep in loaded.sweeps.items():

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -19,9 +20,13 @@ from singlq.evaluate.measuring import FunctionMeasure
 from singlq.evaluate.parts import Computation, Part
 from singlq.evaluate.recipe import Recipe, check_code
 from singlq.evaluate.robustness import LoopMeasure
+from singlq.families.doubts import caught_doubts
 from singlq.families.draws import USERS_ERRORS, Draws
 from singlq.store import revisions
 from singlq.store.points import OK, Points
+from singlq.study.secrets import is_secret
+from singlq.usercode.calls import Caller, Findings
+from singlq.usercode.inputs import VARIABLE
 
 
 class Evaluator:
@@ -30,10 +35,11 @@ class Evaluator:
         self._recipe, self._n = recipe, n
         self._computation = computation_of(recipe, n)
         self._draws: Draws | MemoryError | None = None
+        self._callers: dict[str, Caller] = {}
         with recipe.files.in_working_folder():
-            for function in recipe.functions:  # now, so that no point is charged for its imports
+            for role, function in recipe.roles.items():  # now, so that no point pays for imports
                 with suppress(*USERS_ERRORS):  # each point will say so
-                    function.load()
+                    self._callers[function.digest] = function.caller(role)
 
     def timed(self, name: str, *arguments: object) -> tuple[Any, float]:
         started = time.perf_counter()
@@ -76,6 +82,12 @@ class Evaluator:
         points.table[:, has_failed] = np.nan
         return points, traces
 
+    def check(self) -> dict[str, Findings]:
+        """What is known of the user's functions after their latest calls, by their digests."""
+        with conditions(self._recipe), caught_doubts():
+            found = {digest: caller.check() for digest, caller in self._callers.items()}
+        return {digest: _without_credentials(each) for digest, each in found.items()}
+
     def touched(self, correction: int, seeds: Array, cases: Sequence[dict[str, Any]]) -> list[bool]:
         """Whether the correction with this index can affect each draw."""
         recipe, affects, verdicts = self._recipe, revisions.CORRECTIONS[correction].affects, []
@@ -88,6 +100,14 @@ class Evaluator:
                 except USERS_ERRORS:  # computing the point again will show the cause
                     verdicts.append(True)
         return verdicts
+
+
+def _without_credentials(found: Findings) -> Findings:
+    """Not even the digest of one may be stored, and a new one changes no number."""
+    secrets = {read for read in found.inputs if read.kind == VARIABLE and is_secret(read.name)}
+    return replace(
+        found, inputs={k: state for k, state in found.inputs.items() if k not in secrets}
+    )
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from types import TracebackType
 
 from singlq.errors import InputError
 from singlq.study.secrets import redact
+from singlq.usercode.files import FOLDER_PREFIX
 from singlq.usercode.installed import is_in_library
 
 LONGEST_MESSAGE = 300
@@ -17,6 +18,8 @@ MAX_REASONS = 50
 OTHER_REASONS = "failed: other reasons"
 UNRELIABLE = "unreliable: "  # starts the status of a value that is kept, but is in doubt
 KILLED = "failed: it killed its worker each time (out of memory, or a crash)"
+_TIMED_OUT = "failed: it took longer than its timeout"
+_UNPACKED = re.compile(rf"[^\s'\"]*{FOLDER_PREFIX}\w+(/_)*/")  # each process has another
 _PLACE = re.compile(r" \(.+, line \d+\)$")
 
 
@@ -26,7 +29,7 @@ def failure_status(error: BaseException) -> str:
 
 
 def timed_out(seconds: float) -> str:
-    return f"failed: it took longer than its timeout of {seconds:g} s"
+    return f"{_TIMED_OUT} of {seconds:g} s"
 
 
 def trace_of(error: BaseException) -> str:
@@ -38,15 +41,18 @@ def trace_of(error: BaseException) -> str:
 
 def describe(error: BaseException) -> str:
     """Such as "KeyError: 'mass' (model.py, line 12)": the last line of the user's that ran."""
-    text = redact(f"{type(error).__name__}: {error}")[:LONGEST_MESSAGE]
+    text = _UNPACKED.sub("", redact(f"{type(error).__name__}: {error}"))[:LONGEST_MESSAGE]
+    if isinstance(error, FileNotFoundError):
+        text = f"{text.removesuffix('.')}; a data file must be listed under 'depends'"
     for step in _users_steps(error)[-1:]:
         text += f" ({Path(step.tb_frame.f_code.co_filename).name}, line {step.tb_lineno})"
     return text
 
 
 def is_users_fault(status: str) -> bool:
-    """Whether the user's code raised, or returned something that cannot be used."""
-    return bool(_PLACE.search(status)) or status.startswith(f"failed: {InputError.__name__}:")
+    """Whether the user's code raised, crashed, hung, or returned what cannot be used."""
+    starts = f"failed: {InputError.__name__}:", _TIMED_OUT, KILLED
+    return bool(_PLACE.search(status)) or status.startswith(starts)
 
 
 def _users_steps(error: BaseException) -> list[TracebackType]:

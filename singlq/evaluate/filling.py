@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from singlq.core.linalg.matrices import Array
 from singlq.core.structure.methods import STACKED_METHODS
-from singlq.evaluate.failures import KILLED, timed_out
-from singlq.evaluate.isolation import Crash, Inline, Isolated, Overrun, evaluator_for
+from singlq.errors import InputError
+from singlq.evaluate.failures import KILLED, failure_status, timed_out
+from singlq.evaluate.isolation import Crash, Overrun, evaluator_for
 from singlq.evaluate.parts import Part
 from singlq.evaluate.recipe import Recipe
 from singlq.store.boxes import Span
 from singlq.store.points import Points
+from singlq.usercode.calls import Findings
 
 PART_SECONDS = 1.0
 CRASHES_TO_FAIL = 2
+CALLS_A_CHECK = 4  # at most, of which one may be an import
 
 
 class Filler:
@@ -36,9 +38,10 @@ class Filler:
         memory: float = np.inf,
     ):
         self.traces: dict[str, str] = {}
+        self.findings: dict[str, Findings] = {}  # by the digest of each of the user's functions
         self._recipe, self._n, self._methods, self._cases = recipe, n, methods, cases
         self._limit = min(filter(None, [patience, recipe.timeout]), default=None)
-        self._memory = memory
+        self._memory, self._evaluator = memory, evaluator_for(recipe, n)
         self._drawn: tuple[bytes, bytes] | None = None  # the cases and seeds that it now has
         self._stack_size = self._most_points = 1  # the first point comes alone, to show its cost
         self._seconds, self._timed_points = 0.0, 0
@@ -99,9 +102,8 @@ class Filler:
             self._drawn = None
             return np.ones(len(places), dtype=bool)
 
-    @cached_property
-    def _evaluator(self) -> Inline | Isolated:
-        return evaluator_for(self._recipe, self._n)
+    def close(self) -> None:
+        self._evaluator.close()
 
     def _end_of_part(self, later_starts: Array, at: int) -> int:
         """A part ends between two draws, unless one draw is too much for it."""
@@ -124,6 +126,8 @@ class Filler:
         (points, traces), more = self._evaluator.call(self._limit, "timed", "evaluate", part)
         each = (seconds + more) / len(part)
         points.table[-1] += each
+        if self._recipe.functions:
+            self._check(points)
         self.traces = traces | self.traces
         self._seconds += seconds + more
         self._timed_points += len(part)
@@ -138,3 +142,16 @@ class Filler:
         if self._evaluator.shed_leaks(self._memory):
             self._drawn, self._most_points = None, 1
         return points  # type: ignore[no-any-return]
+
+    def _check(self, points: Points) -> None:
+        """Fail these points if a function has proved to give two answers for one."""
+        limit = self._limit and CALLS_A_CHECK * self._limit
+        for digest, found in self._evaluator.call(limit, "check").items():
+            earlier = self.findings.get(digest, found)  # perhaps by a process that has ended
+            is_unseeded = found.is_unseeded or earlier.is_unseeded
+            self.findings[digest] = Findings(
+                found.inputs | earlier.inputs, is_unseeded, found.fault
+            )
+            if found.fault:
+                points.mark(slice(None), failure_status(InputError(found.fault)))
+                points.table[:] = np.nan

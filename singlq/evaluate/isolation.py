@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
@@ -22,6 +23,7 @@ from singlq.evaluate.evaluator import Evaluator
 from singlq.evaluate.recipe import Recipe
 
 IDLE_SECONDS = 60  # then it ends by itself, as its driver may have been killed
+LONGEST_WAIT = 2_000_000  # seconds; the system counts milliseconds in 31 bits
 MEMORY_SHARE = 0.5  # of what a thread may use; past it the process is replaced
 
 
@@ -37,35 +39,52 @@ class Inline:
     """The same calls, in this thread and with no limit."""
 
     def __init__(self, recipe: Recipe, n: int):
-        self._evaluator = Evaluator(recipe, n)
+        self._recipe, self._n = recipe, n
+        self._evaluator: Evaluator | None = None
 
     def call(self, limit: float | None, name: str, *arguments: object) -> Any:
+        self._evaluator = self._evaluator or Evaluator(self._recipe, self._n)
         return getattr(self._evaluator, name)(*arguments)
 
     def shed_leaks(self, memory: float) -> bool:
         return False
 
+    def close(self) -> None:
+        pass
+
 
 class Isolated:
+    """It has a process to itself until it is closed. That then serves the run's next tile."""
+
     def __init__(self, recipe: Recipe, n: int):
         self._recipe, self._n = recipe, n
+        self._child: _Child | None = None
 
     def call(self, limit: float | None, name: str, *arguments: object) -> Any:
         """After a crash or an overrun, the next call has a new process, which has no draws."""
-        child = _child_for(self._recipe.run)
-        if child.serves != (self._recipe.key, self._n):
-            child.ask(None, None, (self._recipe, self._n))
-            child.serves = self._recipe.key, self._n
-            child.memory_at_first = child.memory_at_first or child.memory()
-        return child.ask(limit, name, arguments)
+        child = self._child = self._child or _take_child(self._recipe.run)
+        try:
+            if child.serves != (self._recipe.key, self._n):
+                child.ask(None, None, (self._recipe, self._n))
+                child.serves = self._recipe.key, self._n
+                child.memory_at_first = child.memory_at_first or child.memory()
+            return child.ask(limit, name, arguments)
+        except (Crash, Overrun):
+            self._child = None
+            raise
 
     def shed_leaks(self, memory: float) -> bool:
         """End the process if it has grown too large, and say if so."""
-        child = _children.get((self._recipe.run, threading.get_ident()))
+        child = self._child
         if not child or child.memory() < max(MEMORY_SHARE * memory, 2 * child.memory_at_first):
             return False
         child.end()
+        self._child = None
         return True
+
+    def close(self) -> None:
+        if self._child:
+            self._child.is_taken, self._child = False, None
 
 
 def evaluator_for(recipe: Recipe, n: int) -> Inline | Isolated:
@@ -74,15 +93,16 @@ def evaluator_for(recipe: Recipe, n: int) -> Inline | Isolated:
 
 def end_children(run: str) -> None:
     """End the processes that this one has started for a run, and start no more."""
-    _ended_runs.add(run)
-    for key in [key for key in list(_children) if key[0] == run]:
-        _children.pop(key).end()
+    with _choosing:
+        _ended_runs.add(run)
+        for child in _children.pop(run, ()):
+            child.end()
 
 
 class _Child:
     def __init__(self) -> None:
         self.serves: tuple[str, int] | None = None
-        self.memory_at_first = 0
+        self.memory_at_first, self.is_taken = 0, False
         self._line, theirs = Pipe()
         lifeline, self._lifeline = Pipe(duplex=False)
         handles = [theirs.fileno(), lifeline.fileno()]
@@ -116,7 +136,7 @@ class _Child:
     def ask(self, limit: float | None, name: str | None, arguments: object) -> Any:
         try:
             self._line.send((name, arguments))
-            if not self._line.poll(limit):
+            if not self._line.poll(limit and min(limit, LONGEST_WAIT)):
                 self.end()
                 raise Overrun
             answer = self._line.recv()
@@ -128,21 +148,32 @@ class _Child:
         return answer
 
     def end(self) -> None:
+        """With the programs that the user's function has started, in which it may be stuck."""
+        started = []
+        with suppress(psutil.Error):
+            if self.is_alive:
+                started = psutil.Process(self._process.pid).children(recursive=True)
         self._process.kill()
+        for process in started:
+            with suppress(psutil.Error):
+                process.kill()
         self._process.wait()
 
 
-_children: dict[tuple[str, int], _Child] = {}  # by run and thread
+_children: dict[str, list[_Child]] = {}  # by run
 _ended_runs: set[str] = set()
+_choosing = threading.Lock()
 
 
-def _child_for(run: str) -> _Child:
-    if run in _ended_runs:
-        raise SinglqError("the run has ended")
-    key = run, threading.get_ident()
-    if key not in _children or not _children[key].is_alive:
-        _children[key] = _Child()
-    return _children[key]
+def _take_child(run: str) -> _Child:
+    with _choosing:
+        if run in _ended_runs:
+            raise SinglqError("the run has ended")
+        own = _children[run] = [child for child in _children.get(run, ()) if child.is_alive]
+        if not (child := next((child for child in own if not child.is_taken), None)):
+            own.append(child := _Child())
+        child.is_taken = True
+        return child
 
 
 def serve(handle: int, lifeline: int) -> None:

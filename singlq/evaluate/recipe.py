@@ -33,14 +33,22 @@ class Recipe:
         return f"{self.run} {self.label} {self.family.key} {of_measure}"
 
     @property
+    def variables(self) -> tuple[str, ...]:
+        return self.measure.variables if self.measure else SOLVED
+
+    @property
     def values(self) -> int:
         """How many a point has."""
-        return len(self.measure.variables if self.measure else SOLVED)
+        return len(self.variables)
+
+    @property
+    def roles(self) -> dict[str, UserFunction]:
+        roles = {"family": self.family.function, "measure": self.measure and self.measure.function}
+        return {role: function for role, function in roles.items() if function}
 
     @property
     def functions(self) -> list[UserFunction]:
-        of_measure = self.measure.function if self.measure else None
-        return list(filter(None, [self.family.function, of_measure]))
+        return list(self.roles.values())
 
     @cached_property
     def files(self) -> Files:

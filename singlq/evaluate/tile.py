@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,10 @@ from singlq.store.blocks import FULL_BLOCK_POINTS, Block, encode
 from singlq.store.boxes import Span
 from singlq.store.points import Points
 from singlq.store.tokens import Token, Unreachable
+from singlq.usercode.calls import Findings
+from singlq.usercode.inputs import Input
+
+Reading = tuple[str, Input, str]  # a function's digest, what it has read, and the state of that
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,11 @@ class Tile:
     patience: float | None  # seconds for one point, after which that is set aside
     memory: float  # bytes that a thread may use
     verdict: str | None = None  # the status of all its points, if they are not to be computed
+    recorded: frozenset[Reading] = frozenset()  # a block that came of any other is handed back
+
+    def filler(self, recipe: Recipe) -> closing[Filler]:
+        methods = tuple(self.shelves)
+        return closing(Filler(recipe, self.n, methods, self.cases, self.patience, self.memory))
 
 
 @dataclass
@@ -54,11 +64,17 @@ class Outcome:
     failures: dict[str, Failure] = field(default_factory=dict)  # by status
     corrected: Counter[str] = field(default_factory=Counter)
     seconds: float | None = None  # that a point took
+    findings: dict[str, Findings] = field(default_factory=dict)  # by the function's digest
+    difference: str = ""  # from the stored point, if the tile is a recheck
 
 
 def run_tile(recipe: Recipe, tile: Tile) -> Outcome:
+    with tile.filler(recipe) as filler:
+        return _fill_and_store(recipe, tile, filler)
+
+
+def _fill_and_store(recipe: Recipe, tile: Tile, filler: Filler) -> Outcome:
     span, methods = tile.span, tuple(tile.shelves)
-    filler = Filler(recipe, tile.n, methods, tile.cases, tile.patience, tile.memory)
     outcome, deadline = Outcome(span.start), time.monotonic() + tile.seconds
     each = span.box.points_a_draw
     most = FULL_BLOCK_POINTS // each * each or FULL_BLOCK_POINTS
@@ -72,12 +88,13 @@ def run_tile(recipe: Recipe, tile: Tile) -> Outcome:
             done, aside = len(some), 0
         else:
             done, aside = filler.fill(some, found, deadline)
+        cache = tile.cache if _readings(filler.findings) <= tile.recorded else None
         for method, points, was_known in zip(methods, found, were_known, strict=True):
             if done:
                 block, data = encode(
                     tile.shelves[method], tile.n, some.part(0, done), points[:done]
                 )
-                outcome.blocks[block] = None if _write(tile.cache, block, data) else data
+                outcome.blocks[block] = None if _write(cache, block, data) else data
                 outcome.recalled += (known := int(was_known[:done].sum()))
                 outcome.computed += done - block.failed - known
                 _note_failures(outcome, method, some.start, points[:done], filler.traces)
@@ -85,8 +102,12 @@ def run_tile(recipe: Recipe, tile: Tile) -> Outcome:
             outcome.corrected += Counter({reason: int(counts[:done].sum())})
         outcome.stop += done + aside
         outcome.aside += [(outcome.stop - aside, outcome.stop)] if aside else []
-    outcome.seconds = filler.seconds_a_point
+    outcome.seconds, outcome.findings = filler.seconds_a_point, filler.findings
     return outcome
+
+
+def _readings(findings: dict[str, Findings]) -> set[Reading]:
+    return {(digest, *read) for digest, each in findings.items() for read in each.inputs.items()}
 
 
 def _write(cache: Token | None, block: Block, data: bytes) -> bool:

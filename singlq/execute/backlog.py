@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from singlq.errors import InputError
+from singlq.evaluate.recall import Prior
 from singlq.evaluate.recipe import Recipe
 from singlq.store.boxes import Span
 from singlq.store.fingerprint import MEASURES, fingerprint, fingerprints
@@ -22,6 +23,7 @@ TILES_A_SECOND = 100  # the most that the driver should see
 # A point may take this long, or as long as so many of its fellows, before it is set aside.
 PATIENCE_SECONDS = 5.0
 PATIENCE_POINTS = 20
+UNTIMED_PATIENCE = 4  # times as long, while there is no fellow to compare with
 
 
 @dataclass(eq=False)
@@ -37,10 +39,12 @@ class Pace:
 
     @property
     def patience(self) -> float:
-        """It grows with each point that is set aside, and quickly while none has finished."""
+        """A point that is set aside starts again later. So that little is lost if it was only
+        slow, this grows geometrically with each."""
+        count = min(self.set_aside, 30)
         if not self.is_timed:
-            return float(PATIENCE_SECONDS * 2.0 ** min(self.set_aside, 20))
-        return max(PATIENCE_SECONDS, PATIENCE_POINTS * self.cost) * (1 + self.set_aside / 4)
+            return float(PATIENCE_SECONDS * UNTIMED_PATIENCE ** min(count + 1, 7))
+        return float(max(PATIENCE_SECONDS, PATIENCE_POINTS * self.cost) * 2 ** (count / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,7 @@ class Plan:
     methods: tuple[str, ...]
     overran: float | None = None  # the seconds after which it was set aside
     verdict: str | None = None
+    rechecks: Prior | None = None  # the block whose point it computes again, to compare
 
     @property
     def span(self) -> Span:
@@ -68,8 +73,8 @@ class Plan:
 
 
 class Backlog:
-    def __init__(self, columns: list[Column]):
-        self.run = uuid.uuid4().hex
+    def __init__(self, columns: list[Column], run: str = ""):
+        self.run = run or uuid.uuid4().hex
         self.paces = [
             Pace(
                 column, recipe_of(column, self.run), cost or guess_cost(column.n), bool(cost), count

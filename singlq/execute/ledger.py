@@ -10,6 +10,7 @@ from typing import Any
 from singlq.evaluate.failures import MAX_REASONS, OTHER_REASONS
 from singlq.evaluate.tile import Failure, Outcome, Tile
 from singlq.execute.backlog import PATIENCE_POINTS, Backlog, Plan
+from singlq.execute.findings import Inputs, Outdated
 from singlq.execute.priors import Reach, priors_of
 from singlq.execute.tally import Tally, merged
 from singlq.progress import duration, log
@@ -24,8 +25,8 @@ MOST_NAMED = 3
 
 
 class Ledger:
-    def __init__(self, sweep: Sweep, columns: list[Column], cache: Cache):
-        self.backlog = Backlog(columns)
+    def __init__(self, sweep: Sweep, columns: list[Column], cache: Cache, run: str = ""):
+        self.backlog, self.inputs = Backlog(columns, run), Inputs(sweep, cache.folder)
         self.sends_priors = False  # set once a worker has been unable to read one
         self.corrected: Counter[str] = Counter()
         self.written: set[Block] = set()
@@ -33,12 +34,18 @@ class Ledger:
         paces = self.backlog.paces
         self._measures = sum(pace.unfinished for pace in paces if pace.recipe.measure)
         self._measures_done = 0
+        self._valueless = {measure.name for measure in sweep.measures} - {
+            column.layer.measure.name
+            for column in columns
+            if column.layer.measure and column.lacking < column.size
+        }
         lacking = sum(pace.unfinished for pace in paces) - self._measures
         self._counts = Tally(cached=sweep.size - lacking)
         # A measure that fails is no failed point, so measures are listed apart.
         self._failures: dict[bool, dict[str, dict[str, Any]]] = {False: {}, True: {}}
         self._traced: set[str] = set()  # where a family fails, each measure fails alike
         self._priors: dict[Gap, list[Reach]] = {}
+        self._has_set_aside = False
         self._slow: dict[tuple[Gap, int], Plan] = {}
 
     def tile(self, plan: Plan, cache: Token | None, seconds: float, memory: float) -> Tile:
@@ -50,6 +57,7 @@ class Ledger:
             for first, end, prior in self._priors[gap]
             if first < plan.stop and end > plan.start and prior.method in plan.methods
         ]
+        priors = [plan.rechecks] if plan.rechecks else priors
         if self.sends_priors:
             read = self._cache.folder.read
             priors = [replace(prior, data=read(prior.block.name) or b"") for prior in priors]
@@ -66,10 +74,12 @@ class Ledger:
             None if plan.overran else plan.pace.patience,
             memory,
             plan.verdict,
+            self.inputs.recorded(plan.pace.recipe),
         )
 
     def accept(self, plan: Plan, tile: Tile, outcome: Outcome) -> None:
         """Count what is done, store what the worker could not, and put the rest back."""
+        self.inputs.note(outcome.findings)
         for block, data in outcome.blocks.items():
             if data is not None:
                 self._cache.folder.write(block.name, data)
@@ -79,6 +89,8 @@ class Ledger:
         if plan.pace.recipe.measure:
             self._counts.measured += outcome.computed
             self._measures_done += done
+            if outcome.computed + outcome.recalled:
+                self._valueless.discard(plan.pace.recipe.measure.name)
         else:
             self._counts.computed += outcome.computed
             self._counts.cached += outcome.recalled
@@ -94,8 +106,25 @@ class Ledger:
         for start, stop in outcome.aside:
             slow = replace(plan.between(start, stop), overran=tile.patience)
             plan.pace.set_aside += 1
+            if not self._has_set_aside:
+                self._has_set_aside, at = True, location_of(slow, slow.methods[0], start)
+                log.info(
+                    f"One point ({at}) has not ended in {tile.patience:.0f} s, and will come after "
+                    "the others. If it may never end, give the sweep a 'timeout'. To try it alone: "
+                    f"{at.command}"
+                )
             self._slow[plan.gap, start] = slow
             self.backlog.put_back(slow)
+
+    def accept_recheck(self, plan: Plan, outcome: Outcome) -> None:
+        """Raise Outdated if the point has come out otherwise than it is stored."""
+        if outcome.difference:
+            at = location_of(plan, plan.methods[0], plan.start)
+            raise Outdated(
+                plan.pace.recipe.functions,
+                f"A stored point ({at}) has changed: {outcome.difference}",
+            )
+        self.inputs.note(outcome.findings)
 
     def remove_replaced(self) -> None:
         """Blocks with failures whose every point has since been stored anew. Call it at the end."""
@@ -116,6 +145,8 @@ class Ledger:
             seconds=time.monotonic() - self._started,
             failures=merged(self._failures[False].values()),
             measure_failures=merged(self._failures[True].values()),
+            valueless=[f"{name} of sweep {self._sweep.name}" for name in sorted(self._valueless)],
+            cautions=self.inputs.cautions(),
         )
 
     def progress(self, threads: int) -> tuple[float, str]:
@@ -137,11 +168,7 @@ class Ledger:
         return share, f"{self._sweep.name}: {', '.join(parts)}"
 
     def _slowest(self) -> list[str]:
-        slow = [
-            plan
-            for plan in self._slow.values()
-            if plan.pace.is_timed and 2 * (plan.overran or 0) >= PATIENCE_POINTS * plan.pace.cost
-        ]
+        slow = [plan for plan in self._slow.values() if _is_far_slower(plan)]
         named = [str(location_of(plan, plan.methods[0], plan.start)) for plan in slow[:MOST_NAMED]]
         return named + ([f"and {len(slow) - MOST_NAMED:,} more"] if slow[MOST_NAMED:] else [])
 
@@ -159,6 +186,11 @@ class Ledger:
                 self._traced.add(status)
                 log.getChild("tracebacks").debug("At %s:\n%s", example, failure.traceback)
         failures[reason]["points"] += failure.points
+
+
+def _is_far_slower(plan: Plan) -> bool:
+    pace = plan.pace
+    return pace.is_timed and 2 * (plan.overran or 0) >= PATIENCE_POINTS * pace.cost
 
 
 def location_of(plan: Plan, method: str, index: int) -> Location:

@@ -9,8 +9,6 @@ from typing import Any
 
 import psutil
 
-from singlq.evaluate.isolation import end_children
-
 WAIT_SECONDS = 0.2
 
 
@@ -61,10 +59,6 @@ class Pool:
         for each in found:
             self.flying -= 1
             yield each
-
-    def end_run(self, run: str) -> None:
-        """End the processes in which the user's functions have run."""
-        end_children(run)
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)

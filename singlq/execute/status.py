@@ -66,5 +66,6 @@ def _in_priors(column: Column, cache: Cache, corrected: Counter[str]) -> tuple[i
                 known += sum(int(each.ok.sum()) for each in points)
                 failed += sum(int((~each.ok & ~each.missing).sum()) for each in points)
                 corrected += Counter({why: int(counts.sum()) for why, counts in outdated.items()})
+        filler.close()
     end_children(run)
     return known, failed

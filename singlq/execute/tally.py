@@ -20,6 +20,8 @@ class Tally:
     seconds: float = 0.0
     measured: int = 0  # values of measures, which are counted apart from the points
     measure_failures: Failures = field(default_factory=list)
+    valueless: list[str] = field(default_factory=list)  # the measures that failed at every point
+    cautions: list[str] = field(default_factory=list)  # about the user's functions
 
     @property
     def has_failures(self) -> bool:
@@ -40,6 +42,8 @@ class Tally:
             self.seconds + other.seconds,
             self.measured + other.measured,
             merged(self.measure_failures + other.measure_failures),
+            self.valueless + other.valueless,
+            list(dict.fromkeys(self.cautions + other.cautions)),
         )
 
     def __str__(self) -> str:
@@ -49,7 +53,7 @@ class Tally:
         for failure in self.failures + self.measure_failures:
             lines.append("{points:,} such as {example}: {reason}".format(**failure))
             lines.append(f"  {failure['command']}")
-        return "\n".join(lines)
+        return "\n".join(lines + self.cautions)
 
 
 def merged(failures: Iterable[dict[str, Any]]) -> Failures:

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import os
 import threading
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from singlq.errors import SinglqError
+from singlq.evaluate.isolation import end_children
 from singlq.execute.backlog import check_memory
 from singlq.execute.losses import LOSSES_TO_FAIL
 from singlq.execute.pool import Pool, WorkerLost
+from singlq.execute.rechecks import FREE_SECONDS
 from singlq.store.survey import Column
 from singlq.store.tokens import Unreachable
 from singlq.study.schema import ClusterSection
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from singlq.execute.clusters.pool import DaskPool
 
 ALONE_SECONDS = 3.0  # about what it takes to start and stop local workers
 # A dataset of up to so many points is written and summed up by this process. For a larger one it
@@ -40,7 +45,10 @@ class Workers:
     ):
         self.stop = threading.Event()  # set it to end the work early
         self.cores = available_cores()  # the most local workers
-        self.seconds_alone = ALONE_SECONDS
+        self.seconds_alone, self.seconds_to_recheck = ALONE_SECONDS, FREE_SECONDS
+        # The processes that run the user's functions serve all the sweeps of one run, and no other.
+        self.run = uuid.uuid4().hex
+        self._with_children: DaskPool | None = None  # a cluster's, which may have such processes
         self._section = section = section or ClusterSection()
         self.are_local = not (client or section.scheduler or section.scheduler_file or section.kind)
         self._folder, self._given = folder, client
@@ -62,15 +70,12 @@ class Workers:
             raise SinglqError("interrupted")
 
     @contextmanager
-    def alone(self, run: str = "") -> Iterator[Pool]:
-        with closing(Pool()) as pool:
-            try:
-                yield pool
-            finally:
-                pool.end_run(run)
+    def alone(self) -> Iterator[Pool]:
+        with self._lent(Pool()) as pool:
+            yield pool
 
     @contextmanager
-    def cluster(self, tasks: int, columns: Sequence[Column] = (), run: str = "") -> Iterator[Pool]:
+    def cluster(self, tasks: int, columns: Sequence[Column] = ()) -> Iterator[Pool]:
         """With no more local workers than `tasks`, each with the memory for `columns`."""
         # Importing Dask takes half a second, which many runs need not pay.
         from distributed.system import MEMORY_LIMIT
@@ -84,19 +89,17 @@ class Workers:
                 check_memory(columns, MEMORY_LIMIT / cores, f"each of {cores} local workers")
             needed = max((column.family.memory(column.n) for column in columns), default=0)
             if cores > self._started_with or needed > MEMORY_LIMIT / self._started_with:
-                self.close()
+                self._stop_cluster()
         if not (self._given or self._own):
             self._own = self._stack.enter_context(connect(section, cores, self._folder))
             self._started_with = cores
         client = self._given or self._own
         assert client
         is_ours = not (self._given or section.scheduler or section.scheduler_file)
-        with closing(DaskPool(client, patience(section), is_ours)) as pool:
-            try:
-                yield pool
-            finally:
-                if run:
-                    pool.end_run(run)
+        pool = DaskPool(client, patience(section), is_ours)
+        self._with_children = pool if columns else self._with_children
+        with self._lent(pool):
+            yield pool
 
     @contextmanager
     def pool_for(self, points: int) -> Iterator[Pool]:
@@ -130,6 +133,26 @@ class Workers:
                 next_index += 1
 
     def close(self) -> None:
+        self._end_run()
+        self._stop_cluster()
+
+    @contextmanager
+    def _lent(self, pool: Pool) -> Iterator[Pool]:
+        with closing(pool):
+            try:
+                yield pool
+            except BaseException:
+                self._end_run()  # the tiles in flight would go on
+                raise
+
+    def _end_run(self) -> None:
+        run, self.run = self.run, uuid.uuid4().hex
+        end_children(run)
+        if pool := self._with_children:
+            self._with_children = None
+            pool.end_run(run)
+
+    def _stop_cluster(self) -> None:
         self._own, self._started_with = None, 0
         self._stack.close()
 

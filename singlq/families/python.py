@@ -38,7 +38,7 @@ class PythonFamily:
     @property
     def first_key(self) -> str | None:
         """Its key in cache format 1."""
-        digest = self.function.first_digest
+        digest = None if self.function.edition else self.function.first_digest
         return digest and self._key(digest, self.function.name, self.perturbation)
 
     def bound(self, case: dict[str, Any]) -> PythonFamily:

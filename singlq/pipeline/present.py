@@ -52,4 +52,6 @@ def closing_lines(folder: Path, run: dict[str, Any]) -> tuple[list[str], list[st
 
     lines, cautions = summary(folder, run)
     counts = (f"{run[key]:,} {key}" for key in ("computed", "cached", "failed"))
-    return [*lines, f"Points: {', '.join(counts)}."], cautions
+    failed = sum(each["points"] for each in run.get("measure_failures", ()))
+    of_measures = f" Values of measures: {failed:,} failed." if failed else ""
+    return [*lines, f"Points: {', '.join(counts)}.{of_measures}"], cautions

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from singlq.errors import InputError, SinglqError
+from singlq.execute.findings import Outdated
 from singlq.execute.forecast import forecast
 from singlq.execute.tally import Tally
 from singlq.execute.workers import Workers
@@ -21,6 +22,7 @@ from singlq.pipeline.workspace import Workspace
 from singlq.progress import log
 from singlq.store import upkeep
 from singlq.store.cache import Cache
+from singlq.store.editions import Edition, in_current_editions, retire_all
 from singlq.store.fingerprint import PACKAGE
 from singlq.store.provenance import provenance
 from singlq.store.storage import Folder, storage_errors
@@ -36,7 +38,7 @@ class Run(Workspace):
     def __init__(self, study: Study, client: Client | None = None):
         workers = Workers(study.cluster, study.folder, client)
         super().__init__(study.results_url, Paths.of(study.results_url), [*study.sweeps], workers)
-        self.study = study
+        self.study = in_current_editions(study, Folder(study.cache_url))
         self.started = 0  # when the first job could begin, by the clock of the disk
         self.stale: set[str] = set()  # the sweeps that may yet need the workers
         self._refusal: SinglqError | None = None
@@ -87,7 +89,24 @@ class Run(Workspace):
                 raise InputError(f"there is no sweep {name!r} to recompute; {nearest(name, known)}")
         for name in names:
             self.lock()
+            # Their points off the grid, and those of other sweeps, are no better.
+            retire_all(known[name].functions, self.cache.folder)
             upkeep.forget(known[name], self.cache)
+        self.study = in_current_editions(self.study, self.cache.folder)
+
+    def start_anew(self, outdated: Outdated, sweep: str) -> None:
+        """Put the stored points of some functions out of use, and say so."""
+        for function in outdated.functions:
+            Edition.of(function, self.cache.folder).retire()
+        names = " and ".join(function.name for function in outdated.functions)
+        others = [
+            name
+            for name, each in self.study.sweeps.items()
+            if name != sweep and set(each.functions) & set(outdated.functions)
+        ]
+        also = f" Run the study once more, to be sure of {', '.join(others)} too." if others else ""
+        log.warning(f"{outdated}. So the points of {names} are computed anew.{also}")
+        self.study = in_current_editions(self.study, self.cache.folder)
 
     def refresh(self) -> None:
         """Write anew the settings of whatever is stale, so that the files' times show it."""

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from singlq.errors import SinglqError
 from singlq.execute.compute import compute_missing
+from singlq.execute.findings import Outdated
 from singlq.execute.tally import Tally
 from singlq.execute.workers import Workers
 from singlq.faults import within
@@ -52,10 +53,14 @@ def settings_of(sweep: Sweep) -> dict[str, Any]:
 
 def compute_points(run: Run, name: str) -> Tally:
     """Fill the cache, and write the tally with the blocks that now hold the sweep."""
-    sweep, cache = run.study.sweeps[name], run.cache
+    cache, tally = run.cache, None
     with within(run.study.label):
         run.forecast(name)
-        tally = compute_missing(sweep, cache, run.workers)
+        while tally is None:
+            try:
+                tally = compute_missing(sweep := run.study.sweeps[name], cache, run.workers)
+            except Outdated as outdated:
+                run.start_anew(outdated, name)
     stored = (
         each for column in survey(sweep, cache) for own in column.stored.values() for each in own
     )
@@ -85,10 +90,10 @@ def has_all_points(run: Run, name: str) -> bool:
 def build_dataset(run: Run, name: str) -> None:
     from singlq.analysis.csv_files import STAND_IN
 
-    sweep, local = run.study.sweeps[name], run.files.dataset(name)
+    local = run.files.dataset(name)
     for tries_left in reversed(range(TRIES)):
         try:
-            root = write_dataset(sweep, run.cache, run.results, run.workers)
+            root = write_dataset(run.study.sweeps[name], run.cache, run.results, run.workers)
             break
         except PointsGone:
             if not tries_left:

@@ -34,9 +34,21 @@ def cautions(run: Mapping[str, Any]) -> list[str]:
     if run["failed"]:
         found.append(
             f"{run['failed']:,} points failed, and the fits and shares leave them out. The next "
-            f"run tries them again. The commonest reason: {run['failures'][0]['reason']}"
+            f"run tries them again. {_commonest(run['failures'])}"
         )
-    return found
+    of_points = tuple(f": {each['reason']}" for each in run.get("failures", ()))
+    if own := [f for f in run.get("measure_failures", ()) if not f["reason"].endswith(of_points)]:
+        found.append(
+            f"{sum(each['points'] for each in own):,} values of measures failed, and are NaN. The "
+            f"next run tries them again. {_commonest(own)}"
+        )
+    return [*found, *run.get("cautions", ())]
+
+
+def _commonest(failures: Sequence[Mapping[str, Any]]) -> str:
+    command = failures[0].get("command")  # a dataset alone does not know its study
+    again = f". To make one such point again: {command}" if command else ""
+    return f"The commonest reason: {failures[0]['reason'].removesuffix('.')}{again}"
 
 
 def paper_findings(sources: Sources) -> list[str]:

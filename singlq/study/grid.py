@@ -17,6 +17,7 @@ from singlq.study.codes import MODULUS, terms
 from singlq.study.controller import FixedController
 from singlq.study.measures import Measure
 from singlq.study.seeds import Seeds
+from singlq.usercode.function import UserFunction
 
 DIMENSIONS = ("family", "method", "n", "delta", "tol", "seed")  # parameters follow the method
 
@@ -46,6 +47,12 @@ class Sweep:
     def parameter_names(self) -> list[str]:
         """Those of the cases, and then the axes."""
         return [*(self.cases.names if self.cases else ()), *self.parameters]
+
+    @property
+    def functions(self) -> list[UserFunction]:
+        """The user's, of its families and its measures."""
+        of_families = [family.function for family in self.families.values()]
+        return list(filter(None, [*of_families, *(each.function for each in self.measures)]))
 
     @property
     def dimensions(self) -> tuple[str, ...]:

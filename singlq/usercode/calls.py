@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,6 +51,7 @@ class Findings:
 
     inputs: dict[Input, str] = field(default_factory=dict)
     is_unseeded: bool = False  # so its answers cannot be repeated
+    fault: str | None = None  # why its answers cannot be trusted
 
 
 class Caller:
@@ -80,6 +82,8 @@ class Caller:
     def call(self, ask: Callable[[Function], Answer], n: int, seed: int) -> Answer:
         """`ask` calls the function that it is given, with arguments that it makes afresh, and
         returns a problem or numbers."""
+        if self._fault:
+            raise InputError(self._fault)
         if self._first:
             self._first.outline()
         started = time.perf_counter()
@@ -89,17 +93,15 @@ class Caller:
         return answer
 
     def check(self) -> Findings:
-        """Raise InputError if the answers given since the last check cannot be trusted."""
+        """Look into the answers given since the last check. After a fault, each call raises."""
         if self._first and self._latest and not self._fault:
             started = time.perf_counter()
             self._examine(self._first, self._latest)
             self._latest, self._spent = None, self._spent + time.perf_counter() - started
-        if self._fault:
-            raise InputError(f"{self._name} gives two answers for one point: {self._fault}")
         # A measure's values depend on what the family read, which may share its modules.
         observers = [self._namespace.observers[role] for role in ("import", "family", self._role)]
-        inputs = {key: state for each in observers for key, state in each.inputs.items()}
-        return Findings(inputs, self._is_unseeded)
+        inputs = {key: state for each in observers for key, state in each.settled().items()}
+        return Findings(inputs, self._is_unseeded, self._fault)
 
     def _examine(self, first: _Call, latest: _Call) -> None:
         latest.outline()
@@ -122,24 +124,25 @@ class Caller:
         agrees = False not in [self._agrees(call, self._namespace, exactly) for call in repeats]
         if agrees and needs_fresh_import:
             agrees = self._agrees(latest, Namespace(self._namespace.modules), exactly)
-        if not agrees:
-            self._find_cause(state, _ENTROPY in signs)
+        if not agrees and (cause := self._find_cause(state, _ENTROPY in signs)):
+            self._fault = f"{self._name} gives two answers for one point: {cause}"
 
-    def _find_cause(self, before_repeats: State | None, has_drawn_entropy: bool) -> None:
+    def _find_cause(self, before_repeats: State | None, has_drawn_entropy: bool) -> str | None:
+        """None if it is only a generator, whose draws do no harm."""
         now = self._state()
         changed, still_changing = _changed(self._first_state, now), _changed(before_repeats, now)
         if (has_drawn_entropy or GENERATORS in changed) and still_changing <= {GENERATORS}:
             self._is_unseeded = True
-            if self._does_own_perturbing:
-                self._fault = (
-                    "its random generator is unseeded or outlives the call, so each δ would be "
-                    "compared with another draw. Take the argument rng"
-                )
-        elif culprits := (still_changing or changed) - {GENERATORS}:
+            if not self._does_own_perturbing:
+                return None
+            return (
+                "its random generator is unseeded or outlives the call, so each δ would be "
+                "compared with another draw. Take the argument rng"
+            )
+        if culprits := (still_changing or changed) - {GENERATORS}:
             names = ", ".join(sorted(culprits - {OTHERS})[:3]) or OTHERS
-            self._fault = f"it changes {names}. Let it work on a copy"
-        else:
-            self._fault = "it depends on more than its arguments, such as earlier calls or the time"
+            return f"it changes {names}. Let it work on a copy"
+        return "it depends on more than its arguments, such as earlier calls or the time"
 
     def _agrees(self, call: _Call, namespace: Namespace, exactly: bool) -> bool:
         try:
@@ -171,7 +174,9 @@ def _changed(before: State | None, after: State | None) -> set[str]:
 def _outline(answer: Any) -> tuple[Array, Array]:
     """A few numbers that stand for a problem or a measure's values, and what rounding may add."""
     if not isinstance(answer, Problem):
-        values = np.array(answer, dtype=float, ndmin=1)
+        values = np.zeros(0)
+        with suppress(TypeError, ValueError):  # then its point fails anyway
+            values = np.array(answer, dtype=float, ndmin=1)
         return values, 1e-9 * abs(values) + 1e-12
     sums, rounding = [], []
     for matrix in answer.matrices.values():

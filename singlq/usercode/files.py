@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -49,10 +49,7 @@ class Files:
             yield
             return
         with _working_folder:
-            is_here = all(
-                Path(path).is_file() and Path(path).read_bytes() == data
-                for path, data in self.contents.items()
-            )
+            is_here = _are_here(self, tuple(map(_version, self.contents)))
             with contextlib.nullcontext() if is_here else contextlib.chdir(self.unpacked()):
                 yield
 
@@ -81,6 +78,20 @@ _unpacked: dict[Files, _Unpacked] = {}
 
 def relative_name(path: Path, folder: Path) -> str:
     return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def _version(path: str) -> tuple[int, ...] | None:
+    """It changes whenever the file does."""
+    if not os.path.isfile(path):
+        return None
+    status = os.stat(path)
+    return status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
+
+
+@lru_cache(maxsize=4)  # to read large files anew would take longer than the points do
+def _are_here(files: Files, versions: tuple[object, ...]) -> bool:
+    contents = files.contents.items()
+    return all(versions) and all(Path(path).read_bytes() == data for path, data in contents)
 
 
 def _unpack(files: Files) -> _Unpacked:

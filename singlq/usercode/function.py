@@ -39,6 +39,7 @@ class UserFunction:
     digest: str  # changes with its code, the values that this names, and the files that it lists
     summary: str = ""  # the first line of its docstring
     first_digest: str | None = None  # what cache format 1 knew it by, if that covered all of it
+    edition: str = ""  # tells apart its points by what else they depend on; see store/editions.py
 
     @property
     def files(self) -> Files:
@@ -55,7 +56,8 @@ class UserFunction:
 
     def key(self, digest: str) -> str:
         """The name in the cache of something that is made with this function."""
-        return f"{ONE_OFF if self.digest.startswith(ONE_OFF) else 'python'}_{digest[:16]}"
+        kind = ONE_OFF if self.digest.startswith(ONE_OFF) else "python"
+        return "_".join(filter(None, [kind, digest[:16], self.edition]))
 
 
 def forget_loaded() -> None:

@@ -27,6 +27,7 @@ LARGEST_HASHED_BYTES = 16 * 2**20
 
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/")
 _WRITING = os.O_WRONLY | os.O_TRUNC | os.O_EXCL
+_FLAGS = {"open": None, "os.rename": os.O_WRONLY, "sqlite3.connect": os.O_RDWR}  # by audit event
 _PACKAGE = str(Path(__file__).parent)
 
 
@@ -41,6 +42,9 @@ class Input(NamedTuple):
             return ABSENT if value is None else _digest(os.fsencode(value))
         return _state_of_file(folder / self.name if self.kind == STUDY_FILE else Path(self.name))
 
+    def __str__(self) -> str:
+        return f"the {'environment variable' if self.kind == VARIABLE else 'file'} {self.name}"
+
 
 class Observer:
     """Notes what the user's code reads inside `with`, and whether it asks for entropy."""
@@ -52,6 +56,7 @@ class Observer:
         self.has_drawn_entropy = False
         self._modules = modules
         self._ignored: set[Input] = set()
+        self._writable: dict[Input, Path] = {}  # the files that it may have changed as well
         self._listed_variables: set[str] = set()
         self._started = 0.0
         self._thread_is_noting = threading.local()
@@ -59,6 +64,7 @@ class Observer:
 
     def __enter__(self) -> None:
         self._started, self._outer, Observer.current = time.time(), Observer.current, self
+        self._known = len(self.inputs)
         self._listed_variables.clear()
         self._replaced = type(os.environ), vars(random)["_urandom"], random.Random.seed
         os.environ.__class__ = _ObservedEnviron
@@ -66,15 +72,28 @@ class Observer:
         vars(random)["_urandom"] = _observed_urandom
         random.Random.seed = _observed_seed  # type: ignore[method-assign, assignment]
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        if isinstance(error, FileNotFoundError):  # no point has come of that file's absence
+            for key in list(self.inputs)[self._known :]:
+                if self.inputs[key] == ABSENT and key.name.endswith(Path(str(error.filename)).name):
+                    del self.inputs[key]
         Observer.current = self._outer
         os.environ.__class__, vars(random)["_urandom"], seed = self._replaced
         random.Random.seed = seed  # type: ignore[method-assign]
 
-    def note_file(self, file: str, is_written: bool = False) -> None:
+    def settled(self) -> dict[Input, str]:
+        """The inputs, without the files that have proved to be its output, as a log's database."""
+        for key, path in list(self._writable.items()):
+            if self.inputs.get(key) != _state_of_file(path):
+                del self._writable[key]
+                self.inputs.pop(key, None)
+                self._ignored.add(key)
+        return self.inputs
+
+    def note_file(self, file: str, flags: int = os.O_RDONLY) -> None:
         if getattr(self._thread_is_noting, "value", False) or not (key := self._file_input(file)):
             return
-        if is_written:
+        if flags & _WRITING:
             self.inputs.pop(key, None)
             self._ignored.add(key)
         elif self._is_new(key):
@@ -84,6 +103,7 @@ class Observer:
                     self._ignored.add(key)  # a program that this call started has written it
                 else:
                     self.inputs[key] = _state_of_file(Path(file))
+                    self._writable |= {key: Path(file).absolute()} if flags & os.O_RDWR else {}
             finally:
                 self._thread_is_noting.value = False
 
@@ -129,7 +149,7 @@ def _state_of_file(path: Path) -> str:
         if (stat := path.stat()).st_size > LARGEST_HASHED_BYTES:
             return f"{stat.st_size} bytes at {int(stat.st_mtime)}"
         return _digest(path.read_bytes())
-    except OSError:
+    except (OSError, ValueError):
         return ABSENT
 
 
@@ -139,12 +159,11 @@ def _add_audit_hook() -> None:
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in ("open", "os.rename", "sqlite3.connect") or not (observer := Observer.current):
+    if event not in _FLAGS or not (observer := Observer.current):
         return
     file = arguments[1 if event == "os.rename" else 0]
     if isinstance(file, str | bytes | os.PathLike) and _is_for_user(sys._getframe(1)):
-        is_written = event == "os.rename" or (event == "open" and arguments[2] & _WRITING)
-        observer.note_file(os.fsdecode(file), bool(is_written))
+        observer.note_file(os.fsdecode(file), _FLAGS.get(event) or arguments[2])
 
 
 def _is_for_user(frame: FrameType | None) -> bool:

@@ -95,6 +95,7 @@ def _from_object(
     function: Callable[..., Any], files: Files, folder: Path, place: str
 ) -> UserFunction:
     name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+    name = f"the lambda of {place}" if name == "<lambda>" else name
     closure = Closure(function)
     try:
         imported = own_sources(closure.imports, beside=None)

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from singlq.core.structure.result import RELIABLE_MARGIN
 from singlq.evaluate.filling import Filler
 from singlq.evaluate.recall import Prior, recall
 from singlq.execute.backlog import recipe_of
 from singlq.store import revisions
+from singlq.store.agreement import differences
 from singlq.store.cache import Cache
 from singlq.store.fingerprint import PARTS, fingerprint
 from singlq.store.points import SOLVED
@@ -46,16 +46,12 @@ def changed_answers(recorded, fresh):
         both = zip(_answers(sweep, recorded), _answers(sweep, fresh), strict=True)
         for (column, method, old), (_, _, new) in both:
             measure = column.layer.measure
-            rows, (_, *axes) = ("value",) if measure else SOLVED, old.coordinates
+            names, (_, *axes) = measure.variables if measure else SOLVED, old.coordinates
             for place in np.flatnonzero(old.points.ok):
-                before, now = (
-                    dict(zip(rows, each.points.table[:, place], strict=False))
-                    for each in (old, new)
-                )
-                if names := _differences(before, now):
+                before, now = (each.points.table[:, place] for each in (old, new))
+                if changes := differences(names, before, now):
                     point = "seed = {}, delta = {:g}, tol = {:g}".format(*(a[place] for a in axes))
                     what = f"{column.label}, {measure.name if measure else method}, n = {column.n}"
-                    changes = (f"{k} was {before[k]:.8g}, is {now[k]:.8g}" for k in names)
                     lines.append(f"{what}, {point}: {'; '.join(changes)}")
     return lines
 
@@ -85,23 +81,6 @@ def _answers(sweep, cache):
                     priors, None, span, recipe, [method], Filler(recipe, column.n, (method,), cases)
                 )
             yield column, method, Scattered.of(span, points)
-
-
-def _differences(old, new):
-    """The values that differ by more than rounding could make them."""
-    if "value" in old:
-        return [] if np.isclose(old["value"], new["value"], rtol=1e-6, atol=1e-12) else ["value"]
-    names = ["exact_steps", "exact_codim"]
-    is_clear = min(old["margin"], old["reference_margin"]) >= RELIABLE_MARGIN
-    names += ["steps", "codim"] if is_clear else []
-    differing = [name for name in names if old[name] != new[name]]
-    if is_clear and not np.isclose(old["angle"], new["angle"], rtol=1e-3, atol=1e-12):
-        differing.append("angle")
-    # A large margin is the distance to rounding noise, and is itself noise.
-    for name, large in ("margin", 1e3), ("reference_margin", RELIABLE_MARGIN):
-        if not np.isclose(min(old[name], large), min(new[name], large), rtol=0.05):
-            differing.append(name)
-    return differing
 
 
 def _add_missing(recorded, fresh):

@@ -33,7 +33,9 @@ def family_of(made, folder, text):
 def check(family, *cases, delta=0.0):
     for case in cases:
         family.bound(case).instance(1, 0, "uniform")(delta)
-    return family.function.caller("family").check()
+    if (found := family.function.caller("family").check()).fault:
+        raise InputError(found.fault)
+    return found
 
 
 @pytest.fixture(params=["cheap", "expensive"])

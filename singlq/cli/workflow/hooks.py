@@ -79,6 +79,8 @@ def succeed(run: Run) -> None:
     fresh = [read_json(path) for path in tallies if path.stat().st_mtime_ns >= run.started]
     if failed := sum(record["tally"]["failed"] for record in fresh):
         _exit(f"{failed:,} of {run.study.size:,} points failed; the variable 'status' says why")
+    if names := [name for record in fresh for name in record["tally"]["valueless"]]:
+        _exit(f"the measure {names[0]} failed at every point; its status says why")
 
 
 def fail(run: Run) -> NoReturn:

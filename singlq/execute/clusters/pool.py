@@ -78,6 +78,7 @@ class DaskPool(Pool):
             yield label, future
 
     def end_run(self, run: str) -> None:
+        """End the processes in which the user's functions have run."""
         if self._client.status == "running":
             with suppress(Exception):  # they end by themselves when idle
                 self._client.run(end_children, run, on_error="ignore", callback_timeout=5)
