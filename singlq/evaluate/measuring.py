@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,14 @@ from singlq.evaluate.failures import UNRELIABLE
 from singlq.evaluate.parts import Part, Remark
 from singlq.families.doubts import caught_doubts
 from singlq.families.draws import USERS_ERRORS, Draws
-from singlq.study.measures import Measure
+from singlq.study.measures import CONTROLLER, Measure
 
 
 class FunctionMeasure:
     def __init__(self, measure: Measure, label: str, n: int):
         assert measure.function
         self._function, self._label, self._n = measure.function, label, n
+        self._outputs, self._controller = measure.outputs, measure.controller
         self._draws: Draws | None = None
         self._nominal: list[Problem | BaseException] = []
 
@@ -45,13 +47,18 @@ class FunctionMeasure:
                 try:
                     arguments = self._arguments(nominal, draw, part.methods[method], delta, tol)
                     doubts.clear()
-                    value = self._function.load()(**arguments)
-                    values[0, place] = _as_number(value, self._function.name)
+                    ask = partial(self._ask, arguments=arguments)
+                    values[:, place] = self._function.caller("measure").call(ask, 0, 0)
                     if doubts:
                         remarks.append((np.array([place]), UNRELIABLE + doubts[0]))
                 except USERS_ERRORS as error:
                     remarks.append((np.array([place]), error))
         return iter(remarks)
+
+    def _ask(self, function: Callable[..., Any], arguments: dict[str, Any]) -> list[float]:
+        # Copies, so that a function that changes its arguments spoils no other call.
+        answer = function(**{name: copy.deepcopy(value) for name, value in arguments.items()})
+        return _as_numbers(answer, self._outputs, self._function.name)
 
     def _arguments(
         self, nominal: Problem, draw: int, method: str, delta: float, tol: float
@@ -60,23 +67,47 @@ class FunctionMeasure:
         takes, case = self._function.arguments, self._draws.cases[draw]
         offered: dict[str, Any] = {"family": self._label, "n": self._n or nominal.n, "delta": delta}
         offered |= {"seed": int(self._draws.seeds[draw]), "method": method, "tol": tol}
-        # Copies, so that a function that changes its arguments spoils no other point.
-        if "nominal" in takes.named:
-            offered["nominal"] = copy.deepcopy(nominal)
+        offered |= {"nominal": nominal}
+        if self._controller:
+            offered[CONTROLLER] = self._controller.K
         if "problem" in takes.named or "structure" in takes.named:
-            offered["problem"] = copy.deepcopy(self._draws.problem(draw, delta))
+            offered["problem"] = self._draws.problem(draw, delta)
         if "structure" in takes.named:
             offered["structure"] = METHODS[method](offered["problem"], tol)
         arguments = {name: offered[name] for name in takes.named if name in offered}
         return arguments | {name: value for name, value in case.items() if takes.takes(name)}
 
 
-def _as_number(value: Any, function: str) -> float:
+def _as_numbers(answer: Any, outputs: Sequence[str], function: str) -> list[float]:
+    """One for each output. A mapping or a named tuple gives them by name, and may have more."""
+    if not outputs:
+        return [_as_number(answer, function)]
+    if hasattr(answer, "_asdict") and set(outputs) <= set(answer._fields):
+        answer = answer._asdict()
+    if hasattr(answer, "keys"):
+        if missing := [name for name in outputs if name not in answer]:
+            keys = ", ".join(map(str, answer.keys())) or "nothing"
+            raise InputError(f"{function} returned no {missing[0]!r}, only {keys}")
+        answer = [answer[name] for name in outputs]
+    elif not isinstance(answer, tuple | list):
+        answer = np.ravel(answer)
+    if len(answer) != len(outputs):
+        raise InputError(
+            f"{function} returned {len(answer)} value{'s' * (len(answer) != 1)}, but its "
+            f"'outputs' are {', '.join(outputs)}"
+        )
+    return [_as_number(value, function, name) for name, value in zip(outputs, answer, strict=True)]
+
+
+def _as_number(value: Any, function: str, output: str = "") -> float:
+    where = output and f" for {output}"
+    size = len(value) if isinstance(value, Mapping | tuple) else np.size(value)
+    if size != 1:
+        hint = "" if output else "; to record several, name them under 'outputs'"
+        raise InputError(f"{function} returned {size} values{where}, not one number{hint}")
     array = np.asarray(value)
-    if array.size != 1:
-        raise InputError(f"{function} returned {array.size} values, not one number")
     if array.dtype.kind not in "biuf" and not (
         array.dtype == object and hasattr(value, "__float__")
     ):
-        raise InputError(f"{function} returned {type(value).__name__}, not a real number")
+        raise InputError(f"{function} returned {type(value).__name__}{where}, not a real number")
     return float(array.item())

@@ -1,4 +1,5 @@
-"""The built-in measures: the nominal controller, closed round stacks of perturbed plants."""
+"""The built-in measures: a controller closed round stacks of perturbed plants. It is the sweep's
+own, or else the one for each draw's unperturbed problem."""
 
 from __future__ import annotations
 
@@ -11,13 +12,14 @@ from singlq.core.control.lqr import Controller
 from singlq.core.linalg.matrices import Array, dense
 from singlq.core.linalg.stacks import Stack
 from singlq.core.problem import Problem
-from singlq.errors import SinglqError
+from singlq.errors import InputError, SinglqError
 from singlq.evaluate.failures import UNRELIABLE
 from singlq.evaluate.parts import Part, Remark, halving
 from singlq.families.draws import USERS_ERRORS, Draws
 from singlq.families.nominal import nominal_controller
 from singlq.store.points import OK
-from singlq.study.measures import Measure
+from singlq.study.fixed_controller import FixedController, check_shape
+from singlq.study.measures import EXCESS, POLE, Measure
 
 _NO_COST = "failed: the nominal controller costs nothing, or less, so an excess has no scale"
 _UNSETTLED = "failed: the loop is too near instability for its cost to be computed"
@@ -25,10 +27,11 @@ _UNSETTLED = "failed: the loop is too near instability for its cost to be comput
 
 class LoopMeasure:
     def __init__(self, measure: Measure):
-        self._name = measure.name
+        self._name, self._controller = measure.name, measure.controller
 
     def prepare(self, draws: Draws) -> None:
-        self._draws, self._designs = draws, _Designs(self._name, draws)
+        self._draws, fixed = draws, self._controller
+        self._designs = _OneDesign(fixed, draws) if fixed else _Designs(self._name, draws)
 
     def fill(self, part: Part, values: Array) -> Iterator[Remark]:
         designs = self._designs
@@ -36,9 +39,12 @@ class LoopMeasure:
         def close_loops(places: Array, stack: Stack) -> None:
             plants = {key: M if M.ndim == 3 else dense(M)[None] for key, M in stack.items()}
             nominal = designs.stacked(part.draw[places])
-            if self._name == "slowest_pole":
+            check_shape(nominal["K"][0], plants["B"][0])
+            if self._name == POLE:
                 values[0, places] = closed_loop.slowest_pole(plants, nominal["K"])
             else:
+                if any(k not in nominal or M.shape != nominal[k].shape for k, M in plants.items()):
+                    raise InputError("its cost is not of the same form as the nominal plant's")
                 excess = closed_loop.cost_excess(plants, nominal, nominal["K"], nominal["X"])
                 values[0, places] = excess
 
@@ -51,6 +57,19 @@ class LoopMeasure:
                     is_open[failed] = False
                     yield failed, error
         yield np.flatnonzero(is_open & np.isnan(values[0])), _UNSETTLED
+
+
+class _OneDesign:
+    """The sweep's controller and its nominal plant, for every draw."""
+
+    def __init__(self, controller: FixedController, draws: Draws):
+        self.of_draw = np.zeros(len(draws), dtype=int)
+        doubt = controller.facts.get("doubt")
+        self.remarks = dict.fromkeys(range(len(draws)), UNRELIABLE + doubt) if doubt else {}
+        self._found = controller.nominal | {"K": controller.K}
+
+    def stacked(self, draws: Array) -> dict[str, Array]:
+        return {key: M[None].repeat(len(draws), axis=0) for key, M in self._found.items()}
 
 
 class _Designs:
@@ -83,7 +102,7 @@ class _Designs:
         if isinstance(gains, SinglqError):
             return -1, f"failed: the unperturbed problem has no controller: {gains}"
         is_free = gains.achieved.trace() <= 0 or (gains.attained and not gains.S.any())
-        if measure == "cost_excess" and is_free:
+        if measure == EXCESS and is_free:
             return -1, _NO_COST
         matrices = {name: dense(matrix) for name, matrix in problem.matrices.items()}
         self._found.append(matrices | {"K": gains.K, "X": gains.achieved})

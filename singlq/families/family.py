@@ -62,6 +62,13 @@ class Family(Protocol):
         """An estimate of the bytes that a point needs."""
 
 
+def draws_its_plant(family: Family) -> bool:
+    """Whether the unperturbed problem is meant to differ from seed to seed."""
+    if family.function:
+        return bool({"rng", "seed"} & set(family.function.arguments.named))
+    return not family.has_one_problem
+
+
 def streams(label: str, n: int, seed: int, noise: str) -> tuple[np.random.Generator, Noise]:
     """Random numbers for the problem and, apart, for its noise; they depend on nothing else."""
     return stream(label, n, seed, OF_PROBLEM), Noise(noise, stream(label, n, seed, OF_NOISE))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from singlq.core.problem import Problem
 from singlq.core.structure.methods import default_structure
 from singlq.errors import SinglqError
+from singlq.families.family import draws_its_plant
 from singlq.families.nominal import nominal_controller
+from singlq.study.fixed_controller import controller_facts
 from singlq.study.grid import Sweep
 
 LARGEST_SOLVED = 1000  # states; a larger plant is left to the workers, which may have more memory
@@ -27,28 +28,18 @@ def family_facts(sweep: Sweep, label: str) -> dict[str, Any]:
         "relative": bool(perturbation and perturbation.relative),
     }
     if (plant := family.problem) is None:
-        return facts
+        return facts | {"random": draws_its_plant(family)}
     facts |= {"n": plant.n, "m": plant.m, "matrices": list(plant.matrices)}
     if plant.n > LARGEST_SOLVED:
         return facts | {"structure": None}
-    closes_loop = any(measure.function is None for measure in sweep.measures)
+    has_own_gain = not sweep.controller and any(not each.function for each in sweep.measures)
     facts["structure"] = _structure(plant)
-    return facts | ({"controller": _controller(plant)} if closes_loop else {})
+    return facts | ({"controller": _controller(plant)} if has_own_gain else {})
 
 
 def _controller(plant: Problem) -> dict[str, Any]:
     gains = nominal_controller(plant)
-    if isinstance(gains, SinglqError):
-        return {"error": str(gains)}
-    return {
-        "gain": gains.K.tolist(),
-        "poles": [[float(pole.real), float(pole.imag)] for pole in gains.E],
-        "slowest_pole": float(gains.E.real.max()),
-        "cost": float(gains.achieved.trace()),
-        "least_cost": float(gains.S.trace()),
-        "design": gains.design,
-        "gain_margin": [None if math.isinf(factor) else factor for factor in gains.gain_margin],
-    } | {name: getattr(gains, name) for name in ("bandwidth", "attained", "reliable", "doubt")}
+    return {"error": str(gains)} if isinstance(gains, SinglqError) else controller_facts(gains)
 
 
 def _structure(plant: Problem) -> dict[str, Any]:

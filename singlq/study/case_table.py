@@ -19,8 +19,8 @@ from singlq.errors import InputError
 from singlq.faults import nearest, within
 from singlq.io.cells.delimited import cell_number
 from singlq.io.named_columns import WORKBOOKS, read_columns
-from singlq.study import schema
-from singlq.study.cases import Table
+from singlq.study.cases import CaseTable
+from singlq.study.values import MAX_TEXT_LENGTH, check_cases, parameter_value
 
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
 _SUMMARY = re.compile(r"(totals?|sum|summe|mean|average|mittelwert|median)\W*", re.I)
@@ -67,7 +67,7 @@ class Reader:
         return {name.casefold() for name in self.taken}
 
 
-def read_table(given: Any, folder: Path, reader: Reader, place: str) -> tuple[Table, list[str]]:
+def read_table(given: Any, folder: Path, reader: Reader, place: str) -> tuple[CaseTable, list[str]]:
     """The table, and lines that say what was read. `place` names the key, in warnings."""
     if not isinstance(given, str):
         headings, columns = _of_list(given) if isinstance(given, list) else _of_frame(given)
@@ -113,7 +113,7 @@ def _check_size(columns: Sequence[Sequence[Any]]) -> None:
     if not (columns and columns[0]):
         raise InputError("there are no cases")
     try:
-        schema.check_cases(len(columns[0]), len(columns))
+        check_cases(len(columns[0]), len(columns))
     except ValueError as error:
         raise InputError(str(error)) from None
 
@@ -125,7 +125,7 @@ def _table(
     reader: Reader,
     place: Callable[[int], str],
     source: str | None,
-) -> Table:
+) -> CaseTable:
     if not parameters:
         raise InputError(
             f"no column is named for an argument of the function ({', '.join(reader.arguments)}). "
@@ -148,7 +148,7 @@ def _table(
         column = _label(columns[k])
         if heading or k or column.dtype.kind != "i":  # else it is the row numbers of pandas or R
             labels[reader.label(heading, [*values, *labels])] = column
-    return Table(values, labels, source)
+    return CaseTable(values, labels, source)
 
 
 def _parameter(name: str, cells: list[Any], place: Callable[[int], str]) -> Array:
@@ -157,7 +157,7 @@ def _parameter(name: str, cells: list[Any], place: Callable[[int], str]) -> Arra
         if cell is None:
             raise InputError(f"{place(index)}: {name} has no value. Give it one, or remove the row")
         try:
-            values.append(schema.parameter_value(cell))
+            values.append(parameter_value(cell))
         except ValueError as error:
             raise InputError(f"{place(index)}, {name}: {error}") from None
     kinds = [_KINDS[type(value)] for value in values]
@@ -176,15 +176,15 @@ def _label(cells: Sequence[Any]) -> Array:
     texts = ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
     if all(re.fullmatch(r"-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][+-]?\d+)?", text) for text in texts):
         return np.array([cell_number(text) for text in texts])
-    return np.array([_UNWRITABLE.sub("", x)[: schema.MAX_TEXT_LENGTH] for x in texts], dtype=object)
+    return np.array([_UNWRITABLE.sub("", x)[:MAX_TEXT_LENGTH] for x in texts], dtype=object)
 
 
-def _warn(table: Table, reader: Reader, place: str) -> None:
+def _warn(table: CaseTable, reader: Reader, place: str) -> None:
     for doubt in _doubts(table, reader):
         warnings.warn(f"{place}: {doubt}", stacklevel=2)
 
 
-def _doubts(table: Table, reader: Reader) -> Iterator[str]:
+def _doubts(table: CaseTable, reader: Reader) -> Iterator[str]:
     unset = [name for name in reader.unset if name not in table.values]
     for name, column in table.labels.items():
         hint = nearest(name, unset) if unset else ""

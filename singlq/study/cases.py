@@ -17,7 +17,7 @@ CASE = "case"  # their dimension
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CaseTable:
     values: dict[str, Array]  # of the parameters, which the family's function is given
     labels: dict[str, Array] = field(default_factory=dict)  # the other columns
     source: str | None = None  # its file
@@ -74,7 +74,7 @@ class Sample:
 
     @cached_property
     def codes(self) -> Array:
-        return Table(self.values).codes
+        return CaseTable(self.values).codes
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -88,7 +88,7 @@ class Sample:
         }
 
 
-Cases = Table | Sample
+Cases = CaseTable | Sample
 
 
 def _codes(values: dict[str, Array]) -> Array:

@@ -10,9 +10,13 @@ import numpy as np
 
 
 def point_command(
-    study_file: str | os.PathLike[str], sweep_name: str, coordinates: Mapping[str, object]
+    study_file: str | os.PathLike[str] | None, sweep_name: str, coordinates: Mapping[str, object]
 ) -> str:
-    """Such as `singlq point study.yaml fleet case=3 seed=7`, quoted for a shell."""
+    """Such as `singlq point study.yaml fleet case=3 seed=7`, quoted for a shell. A study that
+    is a dict has no file, and gets a call of `singlq.point`."""
+    if study_file is None:
+        keywords = "".join(f", {name}={value!r}" for name, value in coordinates.items())
+        return f"singlq.point(study, {sweep_name!r}{keywords})"
     path = os.fspath(study_file)
     pairs = [f"{name}={as_text(value)}" for name, value in coordinates.items()]
     path = f"./{path}" if path.startswith("-") else path  # which would be read as an option

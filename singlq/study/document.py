@@ -15,6 +15,7 @@ from singlq.errors import InputError
 from singlq.faults import nearest
 from singlq.io.documents import read_yaml
 from singlq.study import schema
+from singlq.study.values import MAX_ROWS, is_frame, number
 
 _DEEPEST = 6  # sweeps, a sweep, parameters, a parameter, logspace and its entries
 
@@ -39,16 +40,15 @@ def _plain(value: Any, depth: int) -> Any:
     """What a file would hold in the place of Python's ranges, arrays and paths."""
     if type(value) in (str, int, float, bool) or callable(value) or not depth:
         return value
-    if schema.is_frame(value):
+    if is_frame(value):
         return value
     if isinstance(value, Mapping):
         return {key: _plain(inner, depth - 1) for key, inner in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, range) and value[schema.MAX_ROWS :]:
+    if isinstance(value, range) and value[MAX_ROWS:]:
         raise InputError(
-            f"{value} is past the limit of {schema.MAX_ROWS:,} values in a list. "
-            "Give seeds as a count"
+            f"{value} is past the limit of {MAX_ROWS:,} values in a list. Give seeds as a count"
         )
     if isinstance(value, list | tuple | range):
         return [_plain(inner, depth - 1) for inner in value]
@@ -62,7 +62,7 @@ def _doubtful_logspaces(sweeps: dict[str, Any]) -> Iterator[str]:
         for key, axis in axes.items():
             if not (isinstance(axis, dict) and "logspace" in axis):
                 continue
-            first, last, count = map(schema.number, axis["logspace"])
+            first, last, count = map(number, axis["logspace"])
             low, high = sorted(map(float, (first, last)))
             is_odd = 0 < low <= 0.1 or 0 < high <= 0.1 or high >= 20 or key in ("delta", "tol")
             if low >= 0 and high > 0 and is_odd:

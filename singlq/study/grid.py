@@ -14,7 +14,7 @@ from singlq.core.linalg.matrices import Array
 from singlq.families.family import Family
 from singlq.study.cases import CASE, Cases
 from singlq.study.codes import MODULUS, terms
-from singlq.study.controller import FixedController
+from singlq.study.fixed_controller import FixedController
 from singlq.study.measures import Measure
 from singlq.study.seeds import Seeds
 from singlq.usercode.function import UserFunction

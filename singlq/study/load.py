@@ -24,6 +24,7 @@ from singlq.study.measures import BUILTIN_MEASURES, Measure
 from singlq.study.output import check_output
 from singlq.study.secrets import conceal
 from singlq.study.sweeps import check_distinct, make_sweep
+from singlq.study.values import MAX_POINTS, MAX_ROWS
 from singlq.usercode.load import user_function
 
 CACHE_FOLDER = "cache"
@@ -140,6 +141,8 @@ def _measure(name: str, section: schema.MeasureSection, folder: Path) -> Measure
     with within(place := f"measures.{name}"):
         if name in BUILTIN_MEASURES:
             raise InputError("this is the name of a built-in measure; choose another")
+        if taken := BUILTIN_MEASURES.keys() & section.outputs:
+            raise InputError(f"outputs: {min(taken)} is a built-in measure; choose another name")
         function = user_function(section.python, section.depends, folder, place)
     return Measure(name, function.summary or name, function, tuple(section.outputs))
 
@@ -159,8 +162,8 @@ def _as_given(section: schema.FamilySection, origin: str | None, family: Family)
 
 def _check_size(sweeps: Collection[Sweep]) -> None:
     limits = {
-        "points": (schema.MAX_POINTS, {sweep.name: sweep.size for sweep in sweeps}),
-        "rows in its tables": (schema.MAX_ROWS, {sweep.name: sweep.rows for sweep in sweeps}),
+        "points": (MAX_POINTS, {sweep.name: sweep.size for sweep in sweeps}),
+        "rows in its tables": (MAX_ROWS, {sweep.name: sweep.rows for sweep in sweeps}),
     }
     for what, (limit, sizes) in limits.items():
         if sum(sizes.values()) > limit:

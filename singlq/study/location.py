@@ -67,10 +67,7 @@ class Location:
         """What makes the point again: a command or, if the study is a dict, a call."""
         sweep, axes = self.sweep, _axes(self.sweep)
         varied = {name: value for name, value in self.coordinates.items() if len(axes[name]) > 1}
-        if sweep.study_file:
-            return point_command(sweep.study_file, sweep.name, varied)
-        keywords = "".join(f", {name}={value!r}" for name, value in varied.items())
-        return f"singlq.point(study, {sweep.name!r}{keywords})"
+        return point_command(sweep.study_file, sweep.name, varied)
 
     def __str__(self) -> str:
         sweep, at = self.sweep, self.coordinates

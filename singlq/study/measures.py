@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from singlq.study.controller import FixedController
+from singlq.study.fixed_controller import FixedController
 from singlq.usercode.function import UserFunction
 from singlq.usercode.syntax import digest
 
@@ -37,12 +37,13 @@ class Measure:
         return any(map(self.wants, SOLVER_ARGUMENTS))
 
     def key(self, family: str = "", method: str = "") -> str:
-        """Stands for the definition in the cache. It holds the labels that the function is told."""
+        """Stands for the definition in the cache. `family` and `method` are the labels that
+        the function may get as arguments."""
         gain = [self.controller.digest(self.name == EXCESS)] if self.controller else []
         if self.function is None:
             return "_".join([self.name, *gain])
-        told = family if self.wants("family") else ""
-        return self.function.key(digest([self.function.digest, told, method, *self.outputs, *gain]))
+        labels = family if self.wants("family") else "", method
+        return self.function.key(digest([self.function.digest, *labels, *self.outputs, *gain]))
 
 
 BUILTIN_MEASURES = {

@@ -15,7 +15,7 @@ from singlq.families.python import FUNCTION_ARGUMENTS
 from singlq.faults import check_names, nearest, within
 from singlq.study.case_table import Reader, read_table
 from singlq.study.cases import CASE, Cases, Sample
-from singlq.study.controller import fixed_controller
+from singlq.study.fixed_controller import fixed_controller
 from singlq.study.grid import DIMENSIONS, Sweep
 from singlq.study.measures import CONTROLLER, EXCESS, MEASURE_ARGUMENTS, STATUS_SUFFIX, Measure
 from singlq.study.schema import ControllerSection, SweepSection
@@ -37,7 +37,7 @@ TAKEN_FROM_PARAMETERS = (
     *("sweep", "x", "range", "slope", "ci_low", "ci_high", "intercept", "r2", "points", "x_min"),
     *("x_max", "failed", "note", "share", "seeds", "delta_star", "holds_at", "lost_at", "tol_low"),
     *("tol_high", "table", "measure", "median", "mean", "count", "unreliable", "infinite"),
-    *("below_zero", "minimum", "maximum", "q05", "q95"),
+    *("below_zero", "minimum", "maximum", "q05", "q95", "seed_of_maximum", "largest_change"),
 )
 
 
@@ -72,9 +72,8 @@ def make_sweep(
             cases, account = read_table(section.cases, folder, reader, key)
         accounts += account
     names = [*section.parameters, *(cases.names if cases and not section.samples else ())]
-    _check_parameters(place, section, names, families)
     taken = [*TAKEN_BY_DATASETS, *[CASE] * bool(cases), *names]
-    check_distinct(f"{place}.parameters", taken)
+    _check_parameters(place, section, names, families, taken)
     check_distinct(f"{place}.measures", [*taken, *variables])
     for measure in chosen:
         _check_measure(place, section, measure, names, cases)
@@ -150,7 +149,11 @@ def check_distinct(place: str, names: Iterable[str]) -> None:
 
 
 def _check_parameters(
-    place: str, section: SweepSection, names: list[str], families: dict[str, Family]
+    place: str,
+    section: SweepSection,
+    names: list[str],
+    families: dict[str, Family],
+    taken: list[str],
 ) -> None:
     keys = {
         name: f"{place}.{'parameters' if name in section.parameters else 'cases'}" for name in names
@@ -160,6 +163,7 @@ def _check_parameters(
             raise InputError(f"{keys[name]}: singlq uses the name {name!r}; choose another")
         if names.count(name) > 1:
             raise InputError(f"{keys[name]}: {name} is a column of 'cases' too; remove one")
+    check_distinct(f"{place}.parameters", taken)
     for label, family in families.items():
         if not family.function:
             if section.parameters:

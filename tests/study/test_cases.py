@@ -35,7 +35,7 @@ def rows_of(sweep):
 
 
 def codes_of(sweep):
-    return list(map(tuple, sweep.case_codes.T.tolist()))
+    return sweep.case_codes.tolist()
 
 
 @pytest.mark.parametrize(

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from singlq.core.control.lqr import lqr
+from singlq.core.control.lqr import Controller, lqr
 from singlq.core.control.lyapunov import Lyapunov
 from singlq.core.linalg.matrices import Array, dense
 from singlq.core.problem import Problem
@@ -18,7 +19,7 @@ from singlq.digests import sha256
 from singlq.errors import InputError, SinglqError
 from singlq.families.doubts import caught_doubts
 from singlq.families.draws import USERS_ERRORS
-from singlq.families.family import Family
+from singlq.families.family import Family, draws_its_plant
 from singlq.families.python import FUNCTION_ARGUMENTS
 from singlq.faults import nearest
 from singlq.study.cases import Sample
@@ -32,11 +33,11 @@ if TYPE_CHECKING:
 class FixedController:
     K: Array
     facts: dict[str, Any]  # for the dataset and the report
-    nominal: dict[str, Array] | None = None  # the matrices of the problem at `at`
-    X: Array | None = None  # the matrix of K's cost there
+    # For cost_excess: the matrices of the problem at `at`, and "X", that of K's cost there.
+    nominal: dict[str, Array] = field(default_factory=dict)
 
     def digest(self, with_nominal: bool) -> str:
-        matrices = {"K": self.K} | (self.nominal or {} if with_nominal else {})
+        matrices = {"K": self.K} | (self.nominal if with_nominal else {})
         parts = (f"{name}{M.shape}".encode() + M.tobytes() for name, M in matrices.items())
         return sha256(*parts, self.facts.get("doubt") or "")[:16]
 
@@ -49,7 +50,7 @@ def fixed_controller(section: ControllerSection, sweep: Sweep, needs_cost: bool)
     if section.gain is not None and not (needs_cost or section.at):
         K = np.array(section.gain, dtype=float)
         if family.problem:
-            _check_shape(K, family.problem)
+            check_shape(K, family.problem.B)
         return FixedController(K, {"gain": K.tolist(), "given": True})
     at = _nominal_values(section, sweep, family)
     problem = _problem_at(family, at, sweep)
@@ -59,22 +60,23 @@ def fixed_controller(section: ControllerSection, sweep: Sweep, needs_cost: bool)
     else:
         K = np.array(section.gain, dtype=float)
         X = _cost(problem, K)
-    if needs_cost and (X is None or X.trace() <= 0):
+    facts["gain"] = K.tolist()
+    if not needs_cost:
+        return FixedController(K, facts)
+    if X is None or X.trace() <= 0:
         raise InputError(
             f"cost_excess compares with the gain's cost on {label}{_where(at)}, but there "
             + ("the loop is unstable (u = −Kx)" if X is None else "it costs nothing, or less")
             + ". Give other values under 'at', or leave cost_excess out"
         )
     nominal = {name: dense(matrix) for name, matrix in problem.matrices.items()}
-    return FixedController(K, facts | {"gain": K.tolist()}, nominal, X)
+    return FixedController(K, facts, nominal | {"X": X})
 
 
 def _nominal_values(section: ControllerSection, sweep: Sweep, family: Family) -> dict[str, Any]:
     """What `at` leaves out is the median of its distribution, or the one value of its axis."""
     arguments = family.function.arguments if family.function else None
-    is_random = not family.has_one_problem and (
-        arguments is None or bool({"rng", "seed"} & set(arguments.named))
-    )
+    is_random = draws_its_plant(family)
     free = [name for name in arguments.named if name not in FUNCTION_ARGUMENTS] if arguments else []
     valid = list(dict.fromkeys([*free, *sweep.parameter_names, *["seed"] * is_random]))
     for name in section.at:
@@ -114,15 +116,27 @@ def _designed(
             gains = lqr(problem, bandwidth=bandwidth)
     except SinglqError as error:
         raise InputError(f"there is no controller{_where(facts['at'])}: {error}") from None
-    facts |= {"cost": float(gains.achieved.trace()), "least_cost": float(gains.S.trace())}
-    facts |= {"bandwidth": gains.bandwidth, "doubt": gains.doubt}
+    facts |= controller_facts(gains)
     is_free = gains.attained and not gains.S.any()
     return gains.K, gains.S if is_free else gains.achieved
 
 
+def controller_facts(gains: Controller) -> dict[str, Any]:
+    """What a dataset records of a design."""
+    return {
+        "gain": gains.K.tolist(),
+        "poles": [[float(pole.real), float(pole.imag)] for pole in gains.E],
+        "slowest_pole": float(gains.E.real.max()),
+        "cost": float(gains.achieved.trace()),
+        "least_cost": float(gains.S.trace()),
+        "design": gains.design,
+        "gain_margin": [None if math.isinf(factor) else factor for factor in gains.gain_margin],
+    } | {name: getattr(gains, name) for name in ("bandwidth", "attained", "reliable", "doubt")}
+
+
 def _cost(problem: Problem, K: Array) -> Array | None:
     """The matrix of K's cost, or None if its loop is unstable."""
-    _check_shape(K, problem)
+    check_shape(K, problem.B)
     loop = Lyapunov(dense(problem.A) - problem.B @ K)
     if not loop.is_stable:
         return None
@@ -133,16 +147,13 @@ def _cost(problem: Problem, K: Array) -> Array | None:
     return loop.cost(dense(problem.Q) - cross - cross.T + K.T @ problem.R @ K)
 
 
-def _check_shape(K: Array, problem: Problem) -> None:
-    if K.shape != (problem.m, problem.n):
-        raise InputError(shape_fault(K, problem.m, problem.n))
-
-
-def shape_fault(K: Array, m: int, n: int) -> str:
-    return (
-        f"the gain is {K.shape[0]} × {K.shape[1]}, but the plant needs {m} × {n}: a row for each "
-        "control, and a column for each state"
-    )
+def check_shape(K: Array, B: Array) -> None:
+    n, m = B.shape
+    if K.shape != (m, n):
+        raise InputError(
+            f"the gain is {K.shape[0]} × {K.shape[1]}, but the plant needs {m} × {n}: a row for "
+            "each control, and a column for each state"
+        )
 
 
 def _where(at: Mapping[str, Any]) -> str:
