@@ -15,6 +15,7 @@ from singlq.analysis.ensemble import LABELS, Ensemble
 # For a dataset at a URL, a local folder holds its metadata under this name. Under zarr's own name
 # it would open as a dataset of NaN.
 STAND_IN = "remote.json"
+_FORMULA = "('*[=+@-])"
 _TEXT_COLUMNS = (*LABELS, "x", "range", "note", "measure", "file", "caption")
 
 
@@ -43,11 +44,20 @@ def _append(stream: TextIO, part: pd.DataFrame) -> None:
     part.to_csv(stream, header=stream.tell() == 0, index=False, float_format="%.12g")
 
 
+def guarded(labels: pd.Series) -> pd.Series:
+    """With an apostrophe before text that a spreadsheet would run. `read_table` takes it off."""
+    return labels.str.replace(f"^{_FORMULA}", r"'\1", regex=True)
+
+
 def read_table(path: Path) -> pd.DataFrame:
     """Text stays text, even a family named NA, or a parameter's value "1e3"."""
-    text = [*_TEXT_COLUMNS, *_text_parameters(path.parent)]
+    parameters, labels = _own_text_columns(path.parent)
+    text = [*_TEXT_COLUMNS, *parameters, *labels]
     table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values="")
-    return table.fillna(dict.fromkeys(text, ""))
+    table = table.fillna(dict.fromkeys(text, ""))
+    for name in labels.intersection(table):
+        table[name] = table[name].str.replace(f"^'{_FORMULA}", r"\1", regex=True)
+    return table
 
 
 def datasets_described(folder: Path) -> dict[Path, dict[str, Any]]:
@@ -56,14 +66,21 @@ def datasets_described(folder: Path) -> dict[Path, dict[str, Any]]:
     return {root.parent: json.loads(root.read_bytes()) for root in sorted(roots)}
 
 
-def _text_parameters(folder: Path) -> list[str]:
-    """CSV has no types, so they are taken from the datasets beside the table."""
-    settings = (
-        each["attributes"].get("settings", {}) for each in datasets_described(folder).values()
-    )
-    return [
-        name
-        for each in settings
-        for name, values in each.get("parameters", {}).items()
-        if isinstance(values[0], str)
-    ]
+def case_types(dataset: Mapping[str, Any]) -> dict[str, str]:
+    """zarr's name for the type of each column of a sweep's cases, from the dataset's metadata."""
+    cases = dataset["attributes"].get("settings", {}).get("cases", {})
+    names = [*cases.get("labels", ()), *cases.get("parameters", ())]
+    return {name: dataset["consolidated_metadata"]["metadata"][name]["data_type"] for name in names}
+
+
+def _own_text_columns(folder: Path) -> tuple[set[str], set[str]]:
+    """Those of parameters, and of labels. CSV has no types, so the datasets are asked."""
+    parameters, labels = set[str](), set[str]()
+    for dataset in datasets_described(folder).values():
+        settings = dataset["attributes"].get("settings", {})
+        axes = settings.get("parameters", {})
+        parameters |= {name for name, values in axes.items() if isinstance(values[0], str)}
+        for name, kind in case_types(dataset).items():
+            if kind == "string":
+                (labels if name in settings["cases"]["labels"] else parameters).add(name)
+    return parameters, labels

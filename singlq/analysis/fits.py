@@ -99,26 +99,29 @@ def _fits(ensemble: Ensemble, x: str) -> Iterator[dict[str, Any]]:
         line = tuple(at.get(name, slice(None)) for name in ensemble.axes)
         kept = passed[:, *line]
         row = ensemble.row(x=x, **{name: ensemble.axes[name][index] for name, index in at.items()})
-        row["failed"] = int((ensemble.seeds - ensemble.counted[line]).sum())
+        row["failed"] = int((ensemble.draws - ensemble.counted[line]).sum())
         for name, (depth, needed) in _depths(len(tests)).items():
             if kept[needed - 1].sum() >= FEWEST_VALUES:
                 keys = "points", "logs", "squares", "zeros"
                 sums = [ensemble.sums[f"{name} {key}"][line] * kept[depth - 1] for key in keys]
-                (width,) = ensemble.sums[interval_name(x, name)][line]
+                is_pooled = ensemble.summary.cases
+                (width,) = [None] if is_pooled else ensemble.sums[interval_name(x, name)][line]
                 yield row | {"range": name} | _fit(values, sums, width, row["failed"])
             else:
                 note = _no_fit(x, len(values), list(tests)[:needed], kept[:needed].sum(axis=1))
                 yield row | {"range": name, "points": 0, "note": note}
 
 
-def _fit(values: Array, sums: list[Array], half_width: float, failed: int) -> dict[str, Any]:
+def _fit(values: Array, sums: list[Array], half_width: float | None, failed: int) -> dict[str, Any]:
     values, counts, logs, squares = (each[sums[0] > 0] for each in (values, *sums[:3]))
-    line = fit_line(values, counts, logs, squares, half_width)
+    line = fit_line(values, counts, logs, squares, np.nan if half_width is None else half_width)
     notes = [f"{failed} failed points left out"] if failed else []
     if zeros := sums[3].sum():
         notes.append(f"{zeros} angles of exactly 0 left out")
     if np.isnan(line.ci_low):
-        notes.append("one seed gives no interval")
+        notes.append(
+            f"{'pooled cases give' if half_width is None else 'one seed gives'} no interval"
+        )
     misfit = logs / counts - line.slope * np.log10(values) - line.intercept
     if (factor := 10 ** np.abs(misfit).max()) > STRAIGHT_WITHIN:
         notes.append(f"{CURVED}: the angle strays from the line by a factor of {factor:.2g}")

@@ -17,8 +17,8 @@ Z_95 = 1.959964
 def recovery_table(ensemble: Ensemble) -> pd.DataFrame:
     """The share of seeds that are right at each (n, δ, tol), with Wilson's 95% interval."""
     seeds, share = ensemble.counted.ravel(), ensemble.share.ravel()
-    low, high = wilson_interval(share, seeds)
-    counts = {"seeds": seeds, "failed": ensemble.seeds - seeds}
+    low, high = wilson_interval(share, ensemble.independent.ravel())
+    counts = {"seeds": seeds, "failed": ensemble.draws - seeds}
     return ensemble.table("", share=share, ci_low=low, ci_high=high, **counts)
 
 

@@ -25,6 +25,11 @@ class Summary:
     arrays: dict[str, Array] = field(default_factory=dict)
     failures: list[dict[str, Any]] = field(default_factory=list)  # as a tally lists them
 
+    @property
+    def cases(self) -> dict[str, Any]:
+        """The settings of the sweep's table or sample, if it has one."""
+        return dict(self.attributes["settings"].get("cases", {}))
+
     def save(self, path: Path) -> None:
         arrays = {f"arrays/{name}": array for name, array in self.arrays.items()}
         arrays |= {f"coordinates/{name}": array for name, array in self.coordinates.items()}

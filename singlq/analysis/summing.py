@@ -16,7 +16,7 @@ import numpy as np
 
 from singlq.analysis import fits, paper
 from singlq.analysis.ensemble import ANGLE_LEVELS, AXES, Cells
-from singlq.analysis.measures import LEVELS
+from singlq.analysis.measure_table import LEVELS
 from singlq.analysis.pieces import Piece, Source, unreadable
 from singlq.analysis.quantiles import Brackets, narrowed_quantiles, quantiles
 from singlq.analysis.regression import MAX_GROUPS, Lines, half_widths
@@ -97,6 +97,8 @@ class _Slab:
         for name, levels in wanted.items():
             found = passes.quantiles(name, list(levels.values()), sums)
             sums |= {f"{name} {key}": values for key, values in zip(levels, found, strict=True)}
+        if "cases" in self.source.attributes["settings"]:
+            return sums  # its lines go through all the cases, and have no interval
         cells = Cells({name: self.source.read(name) for name in AXES}, sums)
         for x, name, lines in fits.lines_of(cells):
             shape = [*sums["right"].shape]

@@ -88,9 +88,26 @@ def _measure_sums(piece: Piece, name: str) -> Sums:
     return extent(name, values) | {
         f"{name} unreliable": _count(is_odd & ~np.isnan(values)),
         f"{name} below_zero": _count(values < 0),
+        f"{name} change maximum": _largest_change(values),
+        f"{name} seeded maximum": _seeded_maximum(
+            values, piece.source.read("seed", (piece.seeds,))
+        ),
         f"{name} infinite": _count(np.isinf(values)),
         f"{name} note": np.where(is_odd.any(axis=-1), first.astype(object), ""),
     }
+
+
+def _largest_change(values: Array) -> Array:
+    """Of a draw from its own value at the first δ, as a share of that value."""
+    first = values[..., :1, :, :]
+    with np.errstate(all="ignore"):
+        change = np.abs(values - first) / np.where(np.isinf(first), 1, np.abs(first))
+    return np.asarray(np.fmax.reduce(np.where(values == first, 0, change), axis=-1))
+
+
+def _seeded_maximum(values: Array, seeds: Array) -> Array:
+    """The maximum − i times its first seed. Complex numbers compare by their real parts first."""
+    return np.asarray(np.fmax.reduce(values - 1j * seeds, axis=-1))
 
 
 def _failures(piece: Piece) -> dict[str, tuple[int, list[int]]]:

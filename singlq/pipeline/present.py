@@ -18,11 +18,14 @@ if TYPE_CHECKING:
 def draw_figures(space: Workspace) -> None:
     from singlq.analysis.csv_files import read_table
     from singlq.report import figures
+    from singlq.report.sources import Sources
 
     folder, ensembles = space.files.figures, ensembles_in(space.summaries)
     shutil.rmtree(folder, ignore_errors=True)
     fits = read_table(space.files.result("fits.csv"))
-    figures.draw_figures(ensembles, len(ensembles), fits, folder)
+    sweeps = dict.fromkeys(each.labels["sweep"] for each in ensembles if each.summary.cases)
+    subjects = Sources(space.files.folder, list(sweeps)).subjects if sweeps else []
+    figures.draw_figures(ensembles, subjects, fits, folder)
 
 
 def write_report(space: Workspace) -> None:
@@ -48,7 +51,7 @@ def publish_results(space: Workspace) -> None:
 
 def closing_lines(folder: Path, run: dict[str, Any]) -> tuple[list[str], list[str]]:
     """The findings with which a run ends, and its cautions."""
-    from singlq.report.summary import summary
+    from singlq.report.plain_text import summary
 
     lines, cautions = summary(folder, run)
     counts = (f"{run[key]:,} {key}" for key in ("computed", "cached", "failed"))

@@ -151,6 +151,7 @@ class Run(Workspace):
         doubtful = unreliable_references(map(Summary.load, self.summaries))
         run = asdict(total) | {"unreliable_references": doubtful}
         run |= {"finished": datetime.now(UTC).isoformat(timespec="seconds")}
+        run["study_file"] = self.study.sweeps[self.sweeps[0]].study_file
         run |= provenance() | {"study": self.study.resolved()}
         state.write_json(files.run, run)
         state.write_json(files.reported, {name: each["written"] for name, each in tallies.items()})

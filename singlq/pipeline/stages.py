@@ -83,7 +83,7 @@ def stages_from_datasets(space: Workspace) -> list[Stage]:
         Stage(
             "draw_figures",
             present.draw_figures,
-            [*summaries, files.result("fits.csv")],
+            [*summaries, *written],
             [figures],
             shown={figures: "Figures"},
         ),

@@ -32,11 +32,11 @@ def file_names() -> list[str]:
     return [name for names in STAGES.values() for name in names]
 
 
-def ensembles_in(summaries: Summaries) -> list[Ensemble]:
+def ensembles_in(summaries: Summaries, by_case: bool = False) -> list[Ensemble]:
     from singlq.analysis.ensemble import ensembles
     from singlq.analysis.summary import Summary
 
-    return list(ensembles([Summary.load(path) for path in summaries]))
+    return list(ensembles([Summary.load(path) for path in summaries], by_case))
 
 
 @writes("fits.csv")
@@ -59,9 +59,9 @@ def count_recovery(summaries: Summaries, recovery: Path, breakdown: Path, safe_t
 @writes("measures.csv")
 def sum_up_measures(summaries: Summaries, measures: Path) -> None:
     from singlq.analysis.csv_files import write_table
-    from singlq.analysis.measures import measure_table
+    from singlq.analysis.measure_table import measure_table
 
-    write_table(measures, map(measure_table, ensembles_in(summaries)))
+    write_table(measures, map(measure_table, ensembles_in(summaries, by_case=True)))
 
 
 @writes("paper_rows.csv", "paper_slopes.csv")

@@ -14,9 +14,9 @@ from singlq.core.linalg.matrices import Array
 from singlq.report.merging import Table
 from singlq.report.plant import error_size, with_errors
 from singlq.report.sources import Subject
-from singlq.report.wording import bracketed, number, percent, rounded_up
+from singlq.report.wording import bracketed, number, percent, place, rounded_up
+from singlq.study.measures import EXCESS, POLE
 
-POLE, EXCESS = "slowest_pole", "cost_excess"
 USUAL_DELTA = 0.01
 
 
@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
 
     delta: float
     draws: int
+    seeds: int  # the fewest that have a value at one setting
     stable: int
     pole: float  # the worst
     excess: float  # the worst
@@ -53,9 +54,9 @@ def outcomes(subject: Subject) -> list[Outcome]:
             position = (*np.unravel_index(badness.argmax(), badness.shape), k, 0)
             pole, excess, typical = (float(np.fmax.reduce(v[..., k], axis=None)) for v in worst)
             weakest = subject.place(position, without=("delta", "tol"))
-            found.append(
-                Outcome(delta, total, total - int(unstable.sum()), pole, excess, typical, weakest)
-            )
+            seeds = int(draws[..., k][draws[..., k] > 0].min())
+            counts = total, seeds, total - int(unstable.sum())
+            found.append(Outcome(delta, *counts, pole, excess, typical, weakest))
     return found
 
 
@@ -66,10 +67,11 @@ def verdict(subject: Subject, found: list[Outcome]) -> Iterator[str]:
     usual = [each for each in safe if each.delta == USUAL_DELTA]
     for each in dict.fromkeys([*usual, *safe[-1:]]):
         cost = ""
-        if each.delta and each.excess > 0:
-            cost = f" and costs at most {_increase(each.excess)}"
+        is_compared = each.delta or subject.controller  # else a plant is compared with itself
+        if is_compared and each.excess > 0:
+            cost = f" and costs at most {increase(each.excess)}"
             cost += bracketed(each.weakest and f"worst at {each.weakest}")
-        elif each.delta and each.excess <= 0:
+        elif is_compared and each.excess <= 0:
             cost = " and costs no more"
         yield (
             f"{with_errors(subject, each.delta)}, the controller stays stable in "
@@ -84,28 +86,47 @@ def verdict(subject: Subject, found: list[Outcome]) -> Iterator[str]:
         )
 
 
-def _increase(excess: float) -> str:
+def increase(excess: float) -> str:
     if excess < 9:
         return f"{percent(rounded_up(excess))} more"
     return f"{number(rounded_up(1 + excess))} times as much"
 
 
-def explain(subject: Subject, found: list[Outcome]) -> Iterator[str]:
-    """Which controller this is, and how far the verdict goes."""
-    yield (
-        "The controller is u = −Kx, designed by singlq.lqr on the unperturbed plant and closed "
-        "round each draw. Stable means that every pole of that loop has a negative real part; the "
-        "slowest pole is the one with the largest."
-    )
-    if found[0].weakest:
+def explain(subject: Subject) -> Iterator[str]:
+    """Which controller this is, and what is said of its loops."""
+    fixed = subject.controller
+    at = bracketed(place(fixed.get("at", {})))
+    nominal = f"the nominal plant{at}" if fixed else "the unperturbed plant"
+    if fixed.get("family", subject.family) != subject.family:
+        nominal += f" of {fixed['family']}"
+    has_own = not fixed and (subject.facts.get("random") or subject.facts.get("kind") == "builtin")
+    if has_own:
+        yield "Each draw has its own controller u = −Kx, from singlq.lqr on its unperturbed plant."
+    else:
+        source = (
+            "with the gain given" if fixed.get("given") else f"designed by singlq.lqr on {nominal}"
+        )
+        each = "case" if subject.cases and subject.seeds == 1 else "draw"
+        yield f"The controller is u = −Kx, {source} and closed round each {each}."
+    if not (fixed or has_own) and (subject.cases or max(subject.shape[:-2]) > 1):
         yield "Each setting of the parameters has a controller of its own."
-    if EXCESS in subject.measures:
-        yield "The extra cost is over the unperturbed loop's, averaged over initial states."
-    yield from _describe_gain(subject.facts.get("controller", {}))
-    if any(each.delta and each.stable == each.draws for each in found):
-        chance = float(wilson_interval(np.array(0.0), np.array(subject.seeds))[1])
+    if subject.measures.keys() & {POLE, EXCESS}:
         yield (
-            f"Draws are a sample and no guarantee: {subject.seeds:,} stable ones put the chance of "
+            "Stable means that every pole of that loop has a negative real part; the slowest pole "
+            "is the one with the largest."
+        )
+    if EXCESS in subject.measures:
+        nominal = "the nominal plant" if fixed and not fixed["given"] else nominal
+        yield f"The extra cost is over K's cost on {nominal}, averaged over initial states."
+    yield from _describe_gain(subject.gain_facts)
+
+
+def caveat(found: list[Outcome]) -> Iterator[str]:
+    """How far the verdict goes. Settings share their seeds, so those of one are counted."""
+    if safe := [each.seeds for each in found if each.delta and each.stable == each.draws]:
+        chance = float(wilson_interval(np.array(0.0), np.array(min(safe)))[1])
+        yield (
+            f"Draws are a sample and no guarantee: {min(safe):,} stable ones put the chance of "
             f"an unstable loop below {percent(rounded_up(chance))}, with 95% confidence."
         )
 
@@ -132,19 +153,22 @@ def _describe_gain(gain: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def outcome_table(subject: Subject, found: list[Outcome]) -> Table:
-    def extra(excess: float) -> str:
-        return "unstable" if excess == np.inf else percent(excess)
+def extra_cost(excess: float) -> str:
+    return "unstable" if excess == np.inf else percent(excess)
 
+
+def outcome_table(subject: Subject, found: list[Outcome]) -> Table:
     columns = {
         "errors δ": [error_size(subject, each.delta) for each in found],
         "stable draws": [f"{each.stable:,} of {each.draws:,}" for each in found],
         "slowest pole, worst": [number(each.pole) for each in found],
-        "extra cost, median": [extra(each.typical_excess) for each in found],
-        "extra cost, worst": [extra(rounded_up(each.excess)) for each in found],
+        "extra cost, median": [extra_cost(each.typical_excess) for each in found],
+        "extra cost, worst": [extra_cost(rounded_up(each.excess)) for each in found],
     }
     if found[0].weakest:
         del columns["extra cost, median"]  # it differs with the parameters; the figures have it
-        columns["worst at"] = [each.weakest if each.delta else "" for each in found]
+        columns["worst at"] = [
+            each.weakest if each.delta or subject.controller else "" for each in found
+        ]
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])

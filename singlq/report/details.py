@@ -43,7 +43,7 @@ def sweep_tables(subjects: Sequence[Subject]) -> Iterator[Detail]:
                 lambda row: (span(number(row.tol_low), number(row.tol_high)) or "none",),
             )
             yield "Safe tolerances", "safe_tol.csv", safe
-    for name in subjects[0].measures:
+    for name in () if subjects[0].cases else subjects[0].measures:  # the answers have those
         yield f"Values of {name}", "measures.csv", _measure(subjects, name)
 
 

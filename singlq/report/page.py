@@ -46,7 +46,7 @@ def render_report(folder: Path, run: Mapping[str, Any]) -> str:
     return environment.get_template("report.html.j2").render(
         run=run,
         cautions=cautions(run),
-        openings=openings(subjects),
+        openings=openings(subjects, run.get("study_file")),
         structure_is_explained=any(subject.facts.get("structure") for subject in subjects),
         structure=plant.STRUCTURE,
         builtin=plant.BUILTIN,

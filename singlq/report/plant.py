@@ -7,7 +7,7 @@ from typing import Any
 
 from singlq.report.merging import some_of
 from singlq.report.sources import Subject
-from singlq.report.wording import counted, listed, number, percent
+from singlq.report.wording import counted, label, listed, number, percent
 
 BUILTIN = {
     "rank_one_cost": "as many controls as states, a cost on one of them, and noise in R",
@@ -24,6 +24,11 @@ _ONE_PERCENT = {
     "gaussian": "errors with a standard deviation of 1%",
     "uniform": "errors of up to 1%, all upwards",
     "spectral": "errors of 1% in norm",
+}
+_DISTRIBUTED = {
+    "uniform": "uniform from {} to {}",
+    "loguniform": "uniform in its logarithm from {} to {}",
+    "normal": "normal round {} with a standard deviation of {}",
 }
 STRUCTURE = (
     "A problem's structure is two counts: the constraints that every optimal motion obeys (codim), "
@@ -48,11 +53,30 @@ def introduce(subject: Subject) -> Iterator[str]:
         if facts["structure"]:
             yield from _structure(facts["structure"])
     elif facts.get("kind") == "python":
-        axes = {name: values for name, values in list(subject.axes.items())[:-2] if values != [0]}
+        axes = {
+            name: values
+            for name, values in list(subject.axes.items())[:-2]
+            if (name, values) != ("n", [0])
+        }
         given = [f"{name} = {some_of(name, v, range(len(v)))}" for name, v in axes.items()]
-        yield "Your function makes the problem" + (f", for {'; '.join(given)}." if given else ".")
+        given = [_cases(subject.cases), *given] if subject.cases else given
+        how = "draws a new problem for each seed" if facts.get("random") else "makes the problem"
+        yield f"Your function {how}" + (f", for {'; '.join(given)}." if given else ".")
     elif subject.family in BUILTIN:
         yield f"This built-in family has {BUILTIN[subject.family]}."
+
+
+def _cases(cases: Mapping[str, Any]) -> str:
+    count = counted(cases["count"], "case")
+    if "distributions" not in cases:
+        source = f" in {cases['source']}" if cases["source"] else ""
+        return f"{count} of {listed(cases['parameters'])}{source}"
+    laws = [
+        f"{name} " + _DISTRIBUTED[kind].format(*(label(name, end) for end in ends))
+        for name in cases["parameters"]
+        for kind, ends in cases["distributions"][name].items()
+    ]
+    return f"a sample of {count}, with {', '.join(laws)}"
 
 
 def _structure(found: Mapping[str, Any]) -> Iterator[str]:
@@ -79,18 +103,22 @@ def perturbation(subject: Subject) -> str:
     """How a draw is made. This is where the page explains δ."""
     names, noise = subject.facts.get("perturb"), subject.noise
     if not any(subject.axes["delta"]):
+        if subject.cases and subject.seeds == 1:
+            return "No random errors were added (δ = 0), so each case is one draw."
         return "Nothing was perturbed: the size δ of the errors is 0. A draw is one random seed."
+    is_random = subject.facts.get("random") or subject.facts.get("kind") == "builtin"
+    draw = "A draw is one such problem" if is_random else "A draw is one random copy of it"
     if not names:
-        return f"A draw is one random copy of it, with errors of size δ ({noise} noise)."
+        return f"{draw}, with errors of size δ ({noise} noise)."
     matrices = listed(names)
     if subject.facts["relative"]:
         return (
-            f"A draw is one random copy of it, with each entry of {matrices} multiplied by 1 + δe, "
+            f"{draw}, with each entry of {matrices} multiplied by 1 + δe, "
             f"where e {_DRAWN_AS[noise]}. So δ = 0.01 means {_ONE_PERCENT[noise]}, and zeros stay "
             "zero."
         )
     return (
-        f"A draw is one random copy of it, with δe added to each entry of {matrices}, zeros too, "
+        f"{draw}, with δe added to each entry of {matrices}, zeros too, "
         f"where e {_DRAWN_AS[noise]}. So δ is the size of the errors, in the matrices' own units."
     )
 

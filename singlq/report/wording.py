@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
 MOST_LISTED = 6
@@ -31,6 +31,18 @@ def rounded_up(value: float, digits: int = 2) -> float:
 
 def percent(share: float) -> str:
     return "" if math.isnan(share) else number(float(f"{100 * share:.3g}"), ".6g") + "%"
+
+
+def chance(share: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """In percent, with two digits of its distance from 0 or from 100%."""
+    nearer = 100 * min(share, 1 - share)
+    place = Decimal(10) ** (math.floor(math.log10(nearer)) - 1 if nearer > 0 else 0)
+    return f"{Decimal(f'{100 * share:.12g}').quantize(place, rounding).normalize():f}%"
+
+
+def interval(low: float, high: float) -> str:
+    """Of a share, rounded outwards."""
+    return f"{chance(low, ROUND_FLOOR)} to {chance(high, ROUND_CEILING)}"
 
 
 def label(axis: str, value: Any) -> str:

@@ -1,6 +1,7 @@
 """Datasets and ensembles with known answers."""
 
 import tempfile
+import warnings
 
 import numpy as np
 import xarray as xr
@@ -60,7 +61,9 @@ def dataset(
 def write(points, path, seeds_a_chunk=None):
     chunks = (*points.angle.shape[:-1], seeds_a_chunk or points.sizes["seed"])
     encoding = {name: {"chunks": chunks} for name in points.data_vars}
-    points.to_zarr(path, zarr_format=3, consolidated=False, encoding=encoding)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        points.to_zarr(path, zarr_format=3, encoding=encoding)
     return path
 
 

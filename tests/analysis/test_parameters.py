@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from singlq.analysis import measures, pieces
+from singlq.analysis import pieces
 from singlq.analysis.csv_files import read_table, write_table
 from singlq.analysis.ensemble import ensembles
 from singlq.analysis.fits import fit_table
-from singlq.analysis.measures import measure_table
+from singlq.analysis.measure_table import LEVELS, measure_table
 from singlq.analysis.recovery import breakdown_table, recovery_table, safe_tol_table
 from tests.analysis.made_up import dataset, ensemble, summary, write
 
@@ -56,7 +56,7 @@ def test_measures_agree_with_pandas(monkeypatch, at_once):
     points = dataset(delta=[0, 1], seeds=20, parameters=PARAMETERS, measures={"m": noisy})
     table = measure_table(next(ensembles([summary(points)])))
     groups = points["m"].to_series().groupby(["power", "part", "delta"], sort=False)
-    for name, level in measures.LEVELS.items():
+    for name, level in LEVELS.items():
         np.testing.assert_allclose(table[name], groups.quantile(level))
     assert table.seeds.tolist() == groups.count().tolist()
     assert table.below_zero.tolist() == groups.agg(lambda values: (values < 0).sum()).tolist()

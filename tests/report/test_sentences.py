@@ -3,6 +3,7 @@
 import html
 import itertools
 import re
+import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,10 +13,9 @@ from hypothesis import strategies as st
 
 from singlq.pipeline import direct
 from singlq.report.merging import merged
-from singlq.report.summary import summary
+from singlq.report.plain_text import summary
 from singlq.report.wording import rounded_up
-from singlq.store.dataset import write_dataset
-from tests.analysis.made_up import dataset
+from tests.analysis.made_up import dataset, write
 
 PLANT = {"kind": "plant", "source": "rig.mat", "perturb": ["A", "B"], "relative": True}
 PLANT |= {"n": 4, "m": 1, "matrices": list("ABCD")}
@@ -24,8 +24,8 @@ PLANT["structure"] = {"steps": 3, "codim": 3, "free_controls": 0, "doubt": None}
 
 def report(folder, **settings):
     """The page's text, and the names of its figures."""
-    write_dataset(dataset(**settings), folder / "a.zarr")
-    direct.report(folder)
+    write(dataset(**settings), folder / "a.zarr")
+    direct.report(str(folder))
     page = (folder / "report.html").read_text().partition("<body>")[2]
     text = " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
     return text, {path.stem.split("+", 3)[3] for path in folder.glob("figures/*.svg")}
@@ -133,9 +133,22 @@ def test_a_measure_is_described_and_drawn_against_each_axis(tmp_path):
     }
 
 
+@pytest.mark.parametrize(
+    ("delta", "said"),
+    [
+        ([0, 1e-12], "no draw moves it by more than 5.1e-11%."),
+        ([0.1, 0.2], "no draw moves it by more than 4.8% from its value at δ = 0.1."),
+    ],
+)
+def test_a_draw_is_compared_with_its_own_value(tmp_path, delta, said):
+    measures = {"size": lambda delta, seed, **_: (1 + seed) * (1 + 0.503 * delta)}
+    assert said in report(tmp_path, measures=measures, delta=delta)[0]
+
+
 def test_tables_older_than_their_dataset_are_not_quoted(tmp_path):
     report(tmp_path, delta=[0])
-    write_dataset(dataset(delta=[0, 1e-9]), tmp_path / "a.zarr")
+    shutil.rmtree(tmp_path / "a.zarr")
+    write(dataset(delta=[0, 1e-9]), tmp_path / "a.zarr")
     run = {"study": {"sweeps": ["a"]}, "unreliable_references": [], "failed": 0}
     lines, (caution,) = summary(tmp_path, run)
     assert not lines

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,10 +11,13 @@ import pandas as pd
 from singlq.analysis.ensemble import Ensemble
 from singlq.core.linalg.matrices import Array
 from singlq.digests import sha256
+from singlq.report.cases.measured import MeasuredCases
 from singlq.report.figures.canvas import Canvas, new_canvas
 from singlq.report.figures.curves import Drawn
-from singlq.report.figures.measures import draw_measures
+from singlq.report.figures.measure_curves import draw_measures
+from singlq.report.figures.scatter import draw_cases
 from singlq.report.figures.structure import draw_angles, draw_recovery
+from singlq.report.sources import Subject
 
 MAX_FIGURES = 80
 LONGEST_STEM = 230  # bytes; most file systems allow 255 for a whole name
@@ -22,18 +25,19 @@ COLUMNS = ["sweep", "file", "caption", "family", "method", "measure"]
 
 
 def draw_figures(
-    ensembles: Iterable[Ensemble], count: int, fits: pd.DataFrame, folder: Path
+    ensembles: Sequence[Ensemble], subjects: Sequence[Subject], fits: pd.DataFrame, folder: Path
 ) -> None:
-    """Draw into `folder`, with a list in captions.csv. `count` is the number of ensembles."""
+    """Draw into `folder`, with a list in captions.csv. `subjects` are needed for cases only."""
     folder.mkdir(exist_ok=True)
     listed: list[dict[str, str]] = []
     shown: set[tuple[object, ...]] = set()
+    by_name = {(each.sweep, each.family, each.method): each for each in subjects}
     with new_canvas() as canvas:
         for done, ensemble in enumerate(itertools.islice(ensembles, MAX_FIGURES)):
             sweep, family, method, _ = ensemble.labels.values()
             own = fits[(fits.sweep == sweep) & (fits.family == family) & (fits.method == method)]
-            figures = _figures(canvas, ensemble, own, shown)
-            share = max(1, (MAX_FIGURES - len(listed)) // (count - done))
+            figures = _figures(canvas, ensemble, by_name.get((sweep, family, method)), own, shown)
+            share = max(1, (MAX_FIGURES - len(listed)) // (len(ensembles) - done))
             for name, caption, measure in itertools.islice(figures, share):
                 file = _file_name(sweep, family, method, name)
                 title = f"{sweep}: {family}" + ("" if measure else f", method {method}")
@@ -43,7 +47,11 @@ def draw_figures(
 
 
 def _figures(
-    canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame, shown: set[tuple[object, ...]]
+    canvas: Canvas,
+    ensemble: Ensemble,
+    subject: Subject | None,
+    fits: pd.DataFrame,
+    shown: set[tuple[object, ...]],
 ) -> Iterator[Drawn]:
     """Draw each figure, and wait for it to be saved. What methods share is drawn for the first."""
 
@@ -53,7 +61,14 @@ def _figures(
         shown.add(key)
         return not is_known
 
-    yield from draw_measures(canvas, ensemble, is_new)
+    if not ensemble.summary.cases:
+        yield from draw_measures(canvas, ensemble, is_new)
+    elif (
+        subject
+        and subject.measures
+        and is_new("median", subject.tables["measures"]["median"].to_numpy())
+    ):
+        yield from draw_cases(canvas, MeasuredCases(subject))
     yield from draw_angles(canvas, ensemble, fits)
     if is_new("", ensemble.share):
         yield from draw_recovery(canvas, ensemble)

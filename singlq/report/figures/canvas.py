@@ -58,9 +58,13 @@ def _finite(values: Any) -> Array:
     return np.asarray(values[np.isfinite(values)])
 
 
+def _round_ticks(low: float, high: float) -> Array:
+    return np.asarray(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+
+
 def linear_scale(values: Any, write: Callable[[float], str] | None = None) -> Scale:
     values = _finite(values)
-    ticks = np.asarray(MaxNLocator(5).tick_values(values.min(), values.max()))
+    ticks = _round_ticks(values.min(), values.max())
     written = ([number(tick, f".{digits}g") for tick in ticks] for digits in range(4, 18))
     labels = next(labels for labels in written if len(set(labels)) == len(labels))
     return _scale(np.asarray, values, ticks, [write(tick) for tick in ticks] if write else labels)
@@ -75,7 +79,7 @@ def log_scale(values: Any) -> Scale:
     ticks = 10.0 ** exponents[exponents <= 308]
     labels = [power_of_ten(exponent) for exponent in exponents]
     if high - low < 0.7:
-        ticks = np.asarray(MaxNLocator(5).tick_values(10**low, 10**high))
+        ticks = _round_ticks(10**low, 10**high)
     elif high - low < 2:
         ticks = np.outer(ticks, (1, 2, 5)).ravel()
     if high - low < 2:

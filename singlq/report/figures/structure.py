@@ -44,7 +44,7 @@ def draw_recovery(canvas: Canvas, ensemble: Ensemble) -> Iterator[Drawn]:
     varied = [name for name in dict.fromkeys(("delta", "tol", *axes)) if len(axes[name]) > 1]
     if not (varied and (share < 1).any() and (share > 0).any()):
         return
-    if ensemble.seeds >= MANY_SEEDS:
+    if ensemble.independent.max() >= MANY_SEEDS:
         yield _chance_of_loss(canvas, ensemble, varied[0])
     if len(varied) == 1:
         yield _recovery_curve(canvas, ensemble, varied[0])
@@ -90,11 +90,13 @@ def _angles(canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame, x: str) -> I
         (marks,) = canvas.axes.plot(*points, "k+", ms=7, mew=0.8)
         canvas.explain(marks, f"the paper's Table {rows.table.iloc[0]}")
     canvas.frame(axis_title(x), curves.scale, "angle (radians)", y)
+    is_nested = ensemble.draws > ensemble.seeds > 1
     hollow = (ensemble.share[present] < 0.5).any()
     yield Drawn(
         f"angle_{x}",
         f"Median angle against {symbol(x)} at tol {number(tol)}, with bars over the middle 80% of "
         + "draws."
+        + (" Each is that quantile of the cases' own." if is_nested else "")
         + (" Hollow marks: most draws have the wrong structure." if hollow else "")
         + curves.remark,
     )
@@ -102,7 +104,7 @@ def _angles(canvas: Canvas, ensemble: Ensemble, fits: pd.DataFrame, x: str) -> I
 
 def _chance_of_loss(canvas: Canvas, ensemble: Ensemble, x: str) -> Drawn:
     chance = 1 - ensemble.share
-    low, high = wilson_interval(chance, ensemble.counted)
+    low, high = wilson_interval(chance, ensemble.independent)
     curves = Curves(ensemble.axes, x, ensemble.counted > 0)
     y = log_scale(np.concatenate([low[low > 0], high[high > 0]]))
     for order, curve in enumerate(curves):
@@ -118,7 +120,7 @@ def _chance_of_loss(canvas: Canvas, ensemble: Ensemble, x: str) -> Drawn:
     canvas.frame(axis_title(x), curves.scale, "chance of losing the structure", y)
     return Drawn(
         "chance_of_loss",
-        f"The share of {ensemble.seeds:,} draws that lose the structure, against {symbol(x)}. Bars "
+        f"The share of {ensemble.draws:,} draws that lose the structure, against {symbol(x)}. Bars "
         "are 95% binomial intervals (Wilson's). Hollow triangles: no draw lost it, and the chance "
         f"lies below the mark.{curves.remark}",
     )
@@ -128,7 +130,7 @@ def _recovery_curve(canvas: Canvas, ensemble: Ensemble, x: str) -> Drawn:
     curves = Curves(ensemble.axes, x, ensemble.counted > 0)
     (curve,) = curves
     share = ensemble.share[curve.cut]
-    interval = wilson_interval(share, ensemble.counted[curve.cut])
+    interval = wilson_interval(share, ensemble.independent[curve.cut])
     canvas.axes.vlines(curves.x, *interval, color=curve.colour, lw=1, alpha=0.5)
     canvas.axes.plot(curves.x, share, "o" if curves.are_categories else "o-", color=curve.colour)
     y = linear_scale([0, 1], percent)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from singlq.analysis.ensemble import Ensemble
-from singlq.analysis.measures import LEVELS, measures_of
+from singlq.analysis.measure_table import LEVELS, measures_of
 from singlq.core.linalg.matrices import Array
-from singlq.report.controller import EXCESS, POLE
 from singlq.report.figures.canvas import Canvas, Scale, linear_scale, log_scale, signed_log_scale
 from singlq.report.figures.curves import Curves, Drawn, axis_title
 from singlq.report.wording import number, percent, symbol
+from singlq.study.measures import EXCESS, POLE
 
 TITLES = {POLE: "real part of the slowest pole", EXCESS: "extra cost"}
 
@@ -48,7 +48,7 @@ def _measure(
         present, at = present & (deltas[:, None] == delta), f" at δ = {number(delta)}"
     curves = Curves(ensemble.axes, x, present)
     shown = np.array([spread[:, *curve.cut] for curve in curves])
-    y = _scale_of(name, shown)
+    y = scale_of(name, shown)
     for order, (curve, values) in enumerate(zip(curves, shown, strict=True)):
         across, colour = curves.dodged(order), curve.colour
         least, low, median, high, greatest = np.clip(y.place(values), *y.limits)
@@ -77,13 +77,13 @@ def _measure(
     return Drawn(f"{name}+{x}", caption + curves.remark, name)
 
 
-def _scale_of(name: str, values: Array) -> Scale:
+def scale_of(name: str, values: Array) -> Scale:
     finite = values[np.isfinite(values)]
+    is_wide = np.abs(finite).max() / 20 > np.median(np.abs(finite))
     if name == POLE:
-        is_wide = np.abs(finite).max() > 20 * np.median(np.abs(finite))
         return signed_log_scale([*finite, 0], number) if is_wide else linear_scale([*finite, 0])
     if name == EXCESS:
-        is_wide = np.abs(finite).max() > 0.5
+        is_wide &= np.abs(finite).max() > 0.5
         return signed_log_scale(finite, percent) if is_wide else linear_scale(finite, percent)
     if finite.min() > 0 and finite.max() > 100 * finite.min():
         return log_scale(finite)

@@ -15,10 +15,11 @@ def summary(folder: Path, run: Mapping[str, Any]) -> tuple[list[str], list[str]]
     """The findings, and the cautions."""
     sources = Sources(folder, list(run["study"]["sweeps"]))
     sections, warned = [], cautions(run)
-    for opening in openings(sources.subjects):
+    for opening in openings(sources.subjects, run.get("study_file")):
         for answer in opening.answers:
             title = f"{answer.subject.sweep}: {answer.subject.family}"
-            sections += [(title, answer.sentences)] if answer.sentences else []
+            command = [f"To look at the worst case: {answer.command}"] if answer.command else []
+            sections += [(title, answer.sentences + command)] if answer.sentences else []
             warned += [f"{title}: {caution}" for caution in answer.cautions]
     beside_paper = paper_findings(sources)
     sections += [] if beside_paper else findings(sources.subjects).items()

@@ -23,7 +23,8 @@ def describe_measure(subject: Subject, name: str) -> Iterator[str]:
     if np.isnan(median).all():
         return
     if np.nanmin(low) == np.nanmax(high):
-        yield f"{name} is {number(np.nanmin(low))} at every point."
+        has_gaps = bool(subject.grid("measures", "failed", name).any())
+        yield f"{name} is {number(np.nanmin(low))} at every point{' that has a value' * has_gaps}."
         return
     deltas = subject.axes["delta"]
     measured = np.flatnonzero(~np.isnan(np.moveaxis(median, -2, 0).reshape(len(deltas), -1)).all(1))
@@ -40,10 +41,9 @@ def describe_measure(subject: Subject, name: str) -> Iterator[str]:
     start = f"{with_errors(subject, deltas[first])}, {what}" if any(deltas) else what
     yield f"{start} {'is' if is_level else 'runs from'} {span(*values)}."
     if trends := _trends(subject, base):
-        yield f"It {listed(trends)}."
+        yield f"{'That median' if has_spread else 'It'} {listed(trends)}."
     if last > first:
-        extremes = np.array([low[..., last : last + 1, :], high[..., last : last + 1, :]])
-        yield f"{with_errors(subject, deltas[last])}, {_change(base, extremes)}."
+        yield f"{with_errors(subject, deltas[last])}, {_change(subject, name, last)}."
 
 
 def _trends(subject: Subject, values: Array) -> list[str]:
@@ -64,15 +64,22 @@ def _trends(subject: Subject, values: Array) -> list[str]:
     return [f"{verb} with {listed(names)}" for verb, names in axes_by_verb.items()]
 
 
-def _change(base: Array, extremes: Array) -> str:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        moved = np.where(extremes == base, 0, np.abs(extremes - base) / np.abs(base))
-    largest = np.fmax.reduce(moved, axis=None)
+def _change(subject: Subject, name: str, position: int) -> str:
+    """At the δ with this position, each draw beside its own value at the first."""
+
+    def greatest(column: str, sign: int = 1) -> float:
+        values = subject.grid("measures", column, name)[..., position, :].astype(float)
+        return sign * float(np.fmax.reduce(sign * values, axis=None))
+
+    # The tables of earlier releases lack this column.
+    largest = greatest("largest_change") if "largest_change" in subject.tables["measures"] else 1
+    first = subject.axes["delta"][0]
+    start = f" from its value at δ = {number(first)}" if first else ""
     if largest == 0:
-        return "no draw changes it"
+        return f"no draw changes it{start}"
     if largest < 1:
-        return f"no draw moves it by more than {percent(rounded_up(largest))}"
-    return f"its draws run from {number(np.nanmin(extremes))} to {number(np.nanmax(extremes))}"
+        return f"no draw moves it by more than {percent(rounded_up(largest))}{start}"
+    return f"its draws run from {number(greatest('minimum', -1))} to {number(greatest('maximum'))}"
 
 
 def measure_cautions(subject: Subject) -> Iterator[str]:
