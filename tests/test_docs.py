@@ -30,6 +30,7 @@ INTRODUCTIONS = ["README.md", "docs/tutorial.md"]
 LONG_BENCHMARKS = (
     "accuracy",
     "batch_cost",
+    "cases",
     "controller",
     "point_cost",
     "scale",
