@@ -8,7 +8,6 @@ import io
 import json
 import random
 import resource
-import subprocess
 import sys
 import warnings
 from contextlib import suppress
@@ -22,7 +21,7 @@ from singlq import InputError
 from singlq.core.linalg.matrices import dense
 from singlq.io.load import read_problem
 from tests.io.scripts import damaged
-from tests.support.commands import CHECKOUT
+from tests.support.commands import CHECKOUT, run
 
 MAX_SECONDS, MAX_BYTES = 60, 2 * 2**30
 
@@ -93,9 +92,7 @@ def fuzz(folder, rounds):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 def test_damaged_text(tmp_path):
-    command = [sys.executable, "-m", "tests.io.test_fuzz", tmp_path, "400"]
-    done = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    run(sys.executable, "-m", "tests.io.test_fuzz", tmp_path, 400, cwd=CHECKOUT)
 
 
 if __name__ == "__main__":
