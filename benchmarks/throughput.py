@@ -16,8 +16,10 @@ from benchmarks.studies import CORES, run_study, write_study
 from benchmarks.timing import times_in_turns
 from singlq.core.linalg.stacks import stack_size
 from singlq.evaluate.kernel import Kernel
+from singlq.evaluate.parts import Part
 from singlq.families.builtin import BUILTIN_FAMILIES
-from singlq.store.points import MEASURES
+from singlq.families.draws import Draws
+from singlq.store.points import SOLVED
 
 COMMON = {
     "family": "rank_one_cost",
@@ -27,24 +29,31 @@ COMMON = {
 }
 # Each with the seeds of the contenders that take a point at a time.
 WORKLOADS = {
-    "tiny": (COMMON | {"n": [4], "seeds": 300_000}, 1000),
+    "tiny": (COMMON | {"n": [4], "seeds": 200_000}, 1000),
     "mixed": (COMMON | {"n": [202, 102, 42, 22, 10, 2], "seeds": 60}, 30),
 }
 
 
 # Every contender may share the reference solve between the points of a seed, as the pipeline does.
 @lru_cache(maxsize=2)
-def kernel(n: int) -> Kernel:
-    return Kernel(BUILTIN_FAMILIES[COMMON["family"]], "uniform", n)
+def kernel(n: int, seeds: range) -> Kernel:
+    family = BUILTIN_FAMILIES[COMMON["family"]]
+    prepared = Kernel(family, n)
+    prepared.prepare(Draws(family, n, "uniform", np.array(seeds)))
+    return prepared
 
 
-def points(n: int, *axes: list) -> np.ndarray:
-    seeds, delta, methods = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
-    return kernel(n).measure(methods, delta, np.full(len(seeds), COMMON["tol"]), seeds)[0]
+def points(n: int, seeds: range, delta: list, methods: list) -> np.ndarray:
+    axes = range(len(seeds)), delta, range(len(methods))
+    draw, delta, method = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
+    part = Part(draw, method, delta, np.full(len(draw), COMMON["tol"]), tuple(methods))
+    values = np.empty((len(SOLVED), len(part)))
+    assert not list(kernel(n, seeds).fill(part, values))
+    return values
 
 
 def point(n: int, seed: int, delta: float, method: str) -> tuple[float, ...]:
-    return tuple(points(n, [seed], [delta], [method])[:, 0])
+    return tuple(points(n, range(seed, seed + 1), [delta], [method])[:, 0])
 
 
 def axes(sweep: dict) -> dict[str, list]:
@@ -76,7 +85,7 @@ def with_xyzpy(sweep: dict) -> None:
     import xyzpy
 
     with ProcessPoolExecutor(CORES) as pool:
-        xyzpy.Runner(point, MEASURES).run_combos(axes(sweep), executor=pool, verbosity=0)
+        xyzpy.Runner(point, SOLVED).run_combos(axes(sweep), executor=pool, verbosity=0)
 
 
 def task_a_point(sweep: dict) -> None:

@@ -29,21 +29,19 @@ PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted(CHECKOUT.glob("do
 INTRODUCTIONS = ["README.md", "docs/tutorial.md"]
 LONG_BENCHMARKS = (
     "accuracy",
-    "batch_cost",
     "cases",
     "controller",
+    "many_workers",
     "point_cost",
     "scale",
     "small_study",
     "speed",
     "throughput",
-    "report_cost",
     "walltime",
 )
 NOT_RUN_HERE = (
     "pip install .",  # the fixture `wheel`
     "make test",  # .ci/run
-    "make lint",  # .ci/run
     "make study",  # pipeline/test_paper_study.py
     "singlq run config/slurm.yaml",  # pipeline/test_clusters.py
     *(f"python -m benchmarks.{name}" for name in LONG_BENCHMARKS),
@@ -129,7 +127,7 @@ def command(line, folder, env, servers):
     return run("bash", "-o", "pipefail", "-c", line, cwd=folder, env=env)
 
 
-@pytest.mark.parametrize("page", [*PAGES, "results/README.md"])
+@pytest.mark.parametrize("page", [*PAGES, "CONTRIBUTING.md", "results/README.md"])
 def test_the_links_lead_somewhere(page):
     for link in re.findall(r"(?:\]\(|src=\")(?!https://)([^)\"]+)", read(page)):
         file, _, anchor = link.partition("#")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -21,24 +22,22 @@ SMALL_BYTES = 100e6
 
 def forecast(sweeps: Iterable[Sweep], cache: Cache, results: Folder, threads: int) -> None:
     """Log what is to be done for these sweeps, and refuse it if the disk cannot hold it."""
-    points, seconds, needed, is_timed = 0, 0.0, 0, True
+    counts, seconds, needed, is_timed = Counter[str](), 0.0, 0, True
     for sweep in sweeps:
         columns = survey(sweep, cache)
         for column, cost in zip(columns, costs(columns), strict=True):
             measure, lacking = column.layer.measure, column.lacking
             each = MEASURE_BYTES * len(measure.variables) if measure else SOLVED_BYTES
             needed += each * (lacking + column.size)
-            points += 0 if measure else lacking
+            counts["values of measures" if measure else "points"] += lacking
             seconds += lacking * (cost or guess_cost(column.n))
             is_timed &= bool(cost) or not lacking
         needed -= sum(results.sizes(f"{sweep.name}.zarr").values())  # which the new one replaces
     if seconds:
         time = f"{duration(max(seconds / threads, 1))} on {threads:,} worker{'s' * (threads > 1)}"
         basis = "by the cached points" if is_timed else "a guess until points are timed"
-        log.info(
-            f"To compute: {points:,} points, in about {time} ({basis}), "
-            f"and about {_size(needed)} of disk."
-        )
+        work = " and ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+        log.info(f"To compute: {work}, in about {time} ({basis}) and {_size(needed)} of disk.")
     if not cache.folder.is_remote and needed > SMALL_BYTES:
         root = Path(cache.folder.root)
         free = shutil.disk_usage(next(p for p in (root, *root.parents) if p.exists())).free

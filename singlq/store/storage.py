@@ -7,6 +7,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from ftplib import error_perm
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -94,11 +95,9 @@ class Folder:
 
     def read(self, name: str, length: int | None = None) -> bytes | None:
         """The content of a file, or its first bytes; None if it has gone."""
-        with storage_errors("read", f"{self.url}/{name}"):
-            try:
-                return bytes(self.system.cat_file(f"{self.root}/{name}", end=length))
-            except FileNotFoundError:
-                return None
+        with storage_errors("read", f"{self.url}/{name}"), self._unless_gone(name):
+            return bytes(self.system.cat_file(f"{self.root}/{name}", end=length))
+        return None
 
     def write(self, name: str, data: bytes, durable: bool = True) -> None:
         path = f"{self.root}/{name}"
@@ -113,7 +112,7 @@ class Folder:
             self.system.pipe_file(path, data)
 
     def remove(self, name: str) -> None:
-        with storage_errors("remove", f"{self.url}/{name}"), suppress(FileNotFoundError):
+        with storage_errors("remove", f"{self.url}/{name}"), self._unless_gone(name):
             self.system.rm_file(f"{self.root}/{name}")
 
     def clear(self, within: str) -> None:
@@ -123,6 +122,18 @@ class Folder:
                 shutil.rmtree(f"{self.root}/{within}")
             elif names := self.entries(within):
                 self.system.rm([f"{self.root}/{name}" for name in names])
+
+    @contextmanager
+    def _unless_gone(self, name: str) -> Iterator[None]:
+        """FTP has one error for a file that is absent and for one that is forbidden."""
+        try:
+            yield
+        except FileNotFoundError:
+            pass
+        except error_perm:
+            self.system.invalidate_cache()
+            if self.system.exists(f"{self.root}/{name}"):
+                raise
 
 
 class Draft(Folder):

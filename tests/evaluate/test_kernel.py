@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from singlq import Problem, angle, solve
 from singlq.core.structure.methods import METHODS, STACKED_METHODS
@@ -134,6 +135,18 @@ def test_a_member_on_which_lapack_fails_is_found_by_halving(monkeypatch):
     expected, _ = solved(*common, np.full(30, "staircase", dtype=object), delta, tol, seeds)
     np.testing.assert_array_equal(values, np.where(tol == 1e-3, np.nan, expected))
     assert sorted(int(place) for (place,), _ in failures) == np.flatnonzero(tol == 1e-3).tolist()
+
+
+def test_points_get_one_blas_thread_and_the_process_keeps_its_own(tmp_path, monkeypatch):
+    seen, solve_stack = [], STACKED_METHODS["staircase"]
+    monkeypatch.setitem(
+        STACKED_METHODS, "paper", lambda *each: seen.extend(threadpool_info()) or solve_stack(*each)
+    )
+    sweep = {"family": "nilpotent", "method": "paper", "n": 3, "delta": 1e-9, "seeds": 1}
+    with threadpool_limits(2):  # as Snakemake would have it, or a user's own worker
+        run_here(dict_study(tmp_path, sweep))
+        assert {pool["num_threads"] for pool in threadpool_info()} == {2}
+    assert {pool["num_threads"] for pool in seen} == {1}
 
 
 @needs_shared

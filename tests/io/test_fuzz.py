@@ -8,6 +8,7 @@ import io
 import json
 import random
 import resource
+import subprocess
 import sys
 import warnings
 from contextlib import suppress
@@ -21,7 +22,7 @@ from singlq import InputError
 from singlq.core.linalg.matrices import dense
 from singlq.io.load import read_problem
 from tests.io.scripts import damaged
-from tests.support.commands import CHECKOUT, run
+from tests.support.commands import CHECKOUT
 
 MAX_SECONDS, MAX_BYTES = 60, 2 * 2**30
 
@@ -92,7 +93,9 @@ def fuzz(folder, rounds):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 def test_damaged_text(tmp_path):
-    run(sys.executable, "-m", "tests.io.test_fuzz", tmp_path, 400, cwd=CHECKOUT)
+    command = [sys.executable, "-m", "tests.io.test_fuzz", tmp_path, "400"]
+    done = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 if __name__ == "__main__":

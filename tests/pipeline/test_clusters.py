@@ -1,29 +1,22 @@
 """The same study gives the same dataset wherever it runs and wherever it is kept."""
 
 import os
+import resource
 import shutil
 
 import psutil
 import pytest
-import s3fs
 import yaml
-from singlq.evaluate.task import run_task
-from threadpoolctl import threadpool_info
 
 from singlq import SinglqError
-from singlq.execute.backlog import Backlog
 from singlq.execute.clusters import connection as cluster
-from singlq.store.cache import Cache
-from singlq.study.load import load_study
 from singlq.study.schema import ClusterSection
 from tests.support.commands import CHECKOUT, background, copy_checkout, edit, run, wait_until
-from tests.support.servers import DaskServers, free_port, s3_server, write_certificate
+from tests.support.servers import DaskServers, free_port, write_certificate
 from tests.support.studies import (
     SMALL,
-    SMALL_POINTS,
     blocks_of,
     do_stages,
-    numbers,
     numbers_of,
     run_workflow,
     write_study,
@@ -68,16 +61,17 @@ def test_an_adaptive_cluster_by_its_class_name_is_stopped(tmp_path, local_number
     assert not [command for command in commands if "spawn_main" in command]
 
 
-def test_a_local_cluster_has_one_blas_thread_a_worker_and_stays_on_loopback(tmp_path, monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")  # as Snakemake exports it
-    with cluster.connect(ClusterSection(), 2, tmp_path) as client:
-        backlog = Backlog(load_study(write_study(tmp_path)).sweeps["a"], Cache(str(tmp_path)))
-        job = backlog.take(1)
-        client.run(run_task, job.column.work, job.task())
-        pools = client.run(threadpool_info)
-        processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
-        sockets = [socket for process in processes for socket in process.net_connections()]
-    assert [{pool["num_threads"] for pool in found} for found in pools.values()] == [{1}, {1}]
+def test_a_local_cluster_stays_on_loopback_and_may_open_many_files(tmp_path):
+    limits = _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1024, hard))
+    try:
+        with cluster.connect(ClusterSection(), 1, tmp_path) as client:
+            assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] == min(hard, 65_536)
+            processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
+            sockets = [socket for process in processes for socket in process.net_connections()]
+        assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] == 1024
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
     assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
@@ -115,37 +109,6 @@ def test_slurm_with_the_shipped_example(tmp_path, with_slurm, local_numbers):
     output = run(*with_slurm, "singlq", "run", "config/s.yaml", cwd=tmp_path)
     assert "Slurm ran 2 jobs, and none is left" in output
     assert numbers_of(study).identical(local_numbers)
-
-
-def test_s3(tmp_path, scheduler, local_numbers):
-    with s3_server(tmp_path / "server") as env:
-        options = {"key": "a", "secret": "b", "endpoint_url": env["FSSPEC_S3_ENDPOINT_URL"]}
-        files = s3fs.S3FileSystem(**options)
-        files.mkdir("bucket")
-        study = write_study(tmp_path, output="s3://bucket/out")
-        command = ("singlq", "run", study, "--scheduler", scheduler)
-        output = run(*command, cwd=tmp_path, env=env)
-        store = "s3://bucket/out/s/a.zarr"
-        assert numbers(store, storage_options=options).identical(local_numbers)
-
-        files.rm("bucket/out/s/fits.csv")
-        output += run(*command, cwd=tmp_path, env=env)
-        opening = "import singlq; print(len(singlq.open_results('s3://bucket/out/s').fits))"
-        assert int(run("python", "-c", opening, cwd=tmp_path, env=env).split()[-1]) > 0
-
-        # On another machine, with a chunk gone, the bucket's cache is enough.
-        shutil.rmtree(env["XDG_CACHE_HOME"])
-        files.rm(files.find(f"{store}/steps/c"))
-        output += run(*command, cwd=tmp_path, env=env)
-        assert f"0 computed, {SMALL_POINTS} cached" in output
-        files.invalidate_cache()
-        assert numbers(store, storage_options=options).identical(local_numbers)
-
-        output += run(*command, "--output", "s3://absent/out", cwd=tmp_path, env=env, code=1)
-        assert "s3://absent/out/cache" in output
-        written = [output.encode(), *files.cat("bucket", recursive=True, on_error="omit").values()]
-        written += [file.read_bytes() for file in tmp_path.rglob("logs/*.log")]
-        assert not [content for content in written if b"-4711" in content]
 
 
 def test_workers_with_other_code_are_refused_early_or_late(tmp_path):

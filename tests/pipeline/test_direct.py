@@ -12,7 +12,6 @@ import singlq
 from singlq.execute import workers
 from singlq.execute.clusters import connection as cluster
 from singlq.pipeline import direct
-from tests.oracles.problems import SHARED
 from tests.support.commands import background, group_of, run, wait_until
 from tests.support.studies import (
     SMALL,
@@ -58,7 +57,8 @@ def test_the_same_files_and_cache_as_the_command_line(tmp_path, local_numbers):
         assert threadpool_info()[: len(threads)] == threads
     assert results.run["computed"] == SMALL_POINTS
     assert numbers_of(study).identical(local_numbers)  # which are from Dask's workers
-    assert run_workflow(study) == set()
+    assert run_workflow(study) == do_stages(study, last="report").jobs == set()
+    assert singlq.run(study).run["computed"] == 0
 
     other = write_study(tmp_path / "command", output=str(tmp_path / "python" / "results"), name="t")
     run_workflow(other)
@@ -153,23 +153,5 @@ def test_a_damaged_dataset_replaces_no_result(tmp_path, finished, harm):
     folder = shutil.copytree(finished.folder, tmp_path / "copy")
     (folder / "a.zarr" / harm).rename(tmp_path / "lost")
     with pytest.raises(singlq.InputError, match=r"a\.zarr .* running its study makes it again"):
-        direct.report(folder)
+        direct.report(str(folder))
     assert (folder / "fits.csv").read_text() == (finished.folder / "fits.csv").read_text()
-
-
-def test_the_report_of_the_first_release(tmp_path):
-    archive = SHARED / "released" / "85a1ba9" / "results.tar.gz"
-    if not archive.exists():
-        pytest.skip("the results of the first release are not in the folder shared")
-    shutil.unpack_archive(archive, tmp_path)
-    released = singlq.open_results(tmp_path / "results" / "kept")
-    for dataset in released.folder.glob("*.zarr"):
-        shutil.copytree(dataset, tmp_path / "alone" / dataset.name)
-    assert direct.report(tmp_path / "alone")["cached"] == 414
-    remade = singlq.open_results(tmp_path / "alone")
-    assert remade["builtin"].sel(solver="paper").angle.size == 192
-    for table in "fits", "recovery":
-        old, new = (
-            getattr(each, table).sort_values("sweep", kind="stable") for each in (released, remade)
-        )
-        pd.testing.assert_frame_equal(*(t[old.columns].reset_index(drop=True) for t in (old, new)))

@@ -47,7 +47,7 @@ def test_twenty_kills_end_in_the_undisturbed_dataset(tmp_path, scheduler):
     command = ("singlq", "run", study, "--cores", "2")
     plain = ("snakemake", "--snakefile", CHECKOUT / "Snakefile", "-c2", "--configfile", study)
     moments = random.Random(0)
-    later = ["build_dataset-a", "fit_slopes", "count_recovery", "compare_with_paper"]
+    later = ["build_dataset-a", "sum_up_dataset-a", "fit_slopes", "count_recovery"]
     later += ["draw_figures", "write_report"]
     for kill in range(20):
         # Kills fall in turn on the start, on the computing and, once that is done, on what follows.
@@ -127,7 +127,7 @@ def test_a_point_that_raises_is_isolated_reported_and_retried(tmp_path, schedule
 
 
 def test_a_killed_worker_costs_no_point(tmp_path, scheduler, monkeypatch):
-    study = write_troubled_study(tmp_path, "deadly_once")
+    study = write_troubled_study(tmp_path, "deadly_to_its_worker_once", cluster={"class": "local"})
     # The only worker comes back, however soon Dask would give it up.
     monkeypatch.setitem(dask.config.config["distributed"]["deploy"], "lost-worker-timeout", "1ms")
     assert do_stages(study, cores=1).tally.failed == 0
@@ -135,10 +135,11 @@ def test_a_killed_worker_costs_no_point(tmp_path, scheduler, monkeypatch):
     assert numbers_of(study).equals(undisturbed(tmp_path, scheduler))
 
 
-def test_a_point_that_always_kills_its_worker_is_isolated(tmp_path, scheduler):
-    study = write_troubled_study(tmp_path, "deadly")
-    assert do_stages(study, cores=2).tally.failed == 1
-    found, sound = numbers_of(study), undisturbed(tmp_path, scheduler)
+@pytest.mark.parametrize("function", ["deadly", "deadly_to_its_worker"])
+def test_a_point_that_always_kills_is_isolated(tmp_path, scheduler, function):
+    study = write_troubled_study(tmp_path, function, seeds=4, cluster={"class": "local"})
+    assert do_stages(study, cores=1).tally.failed == 1
+    found, sound = numbers_of(study), undisturbed(tmp_path, scheduler, seeds=4)
     assert "killed its worker" in found.status.sel(seed=2, delta=1e-8).item()
     others = (found.seed != 2) | (found.delta != 1e-8)
     assert found.angle.equals(sound.angle.where(others))

@@ -22,7 +22,7 @@ from tests.support.studies import (
 
 TINY = {"family": "nilpotent", "method": ["paper", "staircase"], "n": 3, "delta": 1e-9, "seeds": 2}
 TABLES = {stage.__name__ for stage in tables.STAGES}
-SWEEPS = {"resolve_sweep", "compute_points", "build_dataset"}
+SWEEPS = {"resolve_sweep", "compute_points", "build_dataset", "sum_up_dataset"}
 PRESENT = {"draw_figures", "write_report"}
 
 
@@ -76,8 +76,9 @@ def test_only_an_edit_to_the_numerical_code_recomputes(tmp_path, scheduler):
     edit(paper, "# The two products", "# Both products")
     edit(paper, '"""Run the recursion', '"""Follow the recursion')
     assert "Nothing to be done" in rerun()
-    edit(checkout / "singlq" / "report" / "style.py", "#0072B2", "#0072B3")
-    rerun()
+    with (checkout / "singlq" / "report" / "figures" / "canvas.py").open("a") as stream:
+        stream.write("EDITED = True\n")
+    assert "Nothing to be done" not in rerun()
     assert counts_of(study) == (0, 4, 0)
     edit(paper, "< 1e150", "< 1e149")
     rerun()
@@ -112,8 +113,21 @@ def test_the_rules_pass_lint_and_read_as_the_pipeline(tmp_path):
     graph = snakemake_on(study, "--rulegraph")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
     edges = {(names[tail], names[head]) for tail, head in re.findall(r"(\d+) -> (\d+)", graph)}
-    path = ["resolve_sweep", "compute_points", "build_dataset", "fit_slopes", "draw_figures"]
-    assert edges >= set(pairwise([*path, "write_report", "all"]))
+    path = ["resolve_sweep", "compute_points", "build_dataset", "sum_up_dataset", "fit_slopes"]
+    assert edges >= set(pairwise([*path, "draw_figures", "write_report", "all"]))
+
+
+def test_a_cluster_executor_is_asked_for_what_a_job_needs(tmp_path):
+    """The batch system here notes what each job asks for, and runs it."""
+    study = write_study(tmp_path, TINY)
+    submit = "echo {rule} {threads} {resources.mem_mb} >> asked.txt; sh >&2"
+    flags = "--executor", "cluster-generic", "--cluster-generic-submit-cmd", f"{submit} "
+    flags += "--jobs", "2", "--cores", "64", "--seconds-between-status-checks", "1"
+    snakemake_on(study, results_of(study) / ".state" / "tallies" / "a.json", *flags)
+    asked = pd.read_csv(tmp_path / "asked.txt", sep=" ", names=["threads", "mem_mb"])
+    assert asked.threads.to_dict() == {"resolve_sweep": 1, "compute_points": 4}
+    assert 500 <= asked.mem_mb["resolve_sweep"] < asked.mem_mb["compute_points"] < 3000
+    assert do_stages(study, last="points").tally.cached == 4
 
 
 def test_a_table_as_the_target_follows_an_edit_to_the_seeds(tmp_path):
@@ -136,7 +150,10 @@ def test_only_what_is_stale_is_made_again(tmp_path):
     assert run_workflow(study) == set()
 
     write_study(tmp_path, sweeps={"a": TINY, "b": TINY | {"n": [4, 5]}})
-    assert run_workflow(study) == {"compute_points-b", "build_dataset-b"} | TABLES | PRESENT
+    assert (
+        run_workflow(study)
+        == {f"{rule}-b" for rule in SWEEPS - {"resolve_sweep"}} | TABLES | PRESENT
+    )
     assert counts_of(study) == (4, 8, 0)
 
     (results_of(study) / "report.html").unlink()
@@ -170,14 +187,14 @@ def test_deleting_all_output_spares_the_cache(tmp_path):
     assert counts_of(study) == (0, 4, 0)
 
 
-def test_a_new_table_is_one_function_and_one_rule(tmp_path):
+def test_a_new_table_is_one_function(tmp_path):
     checkout, study = copy_checkout(tmp_path / "checkout"), write_study(tmp_path, TINY)
-    page = (CHECKOUT / "docs" / "architecture.md").read_text()
+    page = (CHECKOUT / "CONTRIBUTING.md").read_text()
     for file, text in re.findall(r"^    # In (\S+)\n((?:    .*\n|\n(?=    [^#]))+)", page, re.M):
         with (checkout / file).open("a") as stream:
             stream.write(f"\n\n{dedent(text)}")
     run("singlq", "run", study, cwd=tmp_path, env={"PYTHONPATH": str(checkout)})
-    assert list(pd.read_csv(results_of(study) / "cost.csv").method) == ["paper", "staircase"]
+    assert list(pd.read_csv(results_of(study) / "largest.csv").method) == ["paper", "staircase"]
 
 
 def test_a_sweep_is_recomputed_on_demand(tmp_path):

@@ -1,10 +1,12 @@
-"""A real Dask scheduler with its workers, and moto's S3 server, all on loopback."""
+"""A real Dask scheduler with its workers, servers of files and a slow link, all on loopback."""
 
 import datetime
 import json
 import socket
 import sys
-from contextlib import ExitStack, contextmanager
+import threading
+import time
+from contextlib import ExitStack, contextmanager, suppress
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
@@ -47,6 +49,8 @@ class DaskServers(ExitStack):
         self._workers += 1
         command = (*_module("dask_worker"), "--nthreads", "1", *self._options, *options)
         folder = self._folder / f"worker{self._workers}"
+        # A worker with no credentials for a store must not ask a cloud's metadata service.
+        env = {"AWS_EC2_METADATA_DISABLED": "true"} | (env or {})
         worker = self.enter_context(background(*command, cwd=folder, env=env))
         wait_until(lambda: "Registered to" in worker.log.read_text(), "a worker")
         return worker
@@ -87,3 +91,36 @@ def s3_server(folder):
             "AWS_EC2_METADATA_DISABLED": "true",
             "XDG_CACHE_HOME": str(folder / "staging"),
         }
+
+
+@contextmanager
+def ftp_server(folder):
+    """The URL of a fresh server, to which anyone may write."""
+    port = free_port()
+    command = (sys.executable, "-m", "pyftpdlib", "-i", LOOPBACK, "-p", port, "--write")
+    with background(*command, cwd=folder) as server:
+        wait_until(lambda: "starting FTP server" in server.log.read_text(), "the FTP server")
+        yield f"ftp://{LOOPBACK}:{port}"
+
+
+@contextmanager
+def slow_link(address, bytes_a_second):
+    """Another address of a scheduler, from which each connection gets only so many bytes."""
+
+    def pass_on(source, target, rate):
+        with suppress(OSError), source, target:
+            while data := source.recv(8192):
+                time.sleep(len(data) / rate)
+                target.sendall(data)
+
+    def serve():
+        with suppress(OSError):
+            while near := listener.accept()[0]:
+                far = socket.create_connection((LOOPBACK, int(address.rpartition(":")[2])))
+                for ends in (near, far, 1e12), (far, near, bytes_a_second):
+                    threading.Thread(target=pass_on, args=ends, daemon=True).start()
+
+    with socket.create_server((LOOPBACK, 0)) as listener:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"tcp://{LOOPBACK}:{listener.getsockname()[1]}"
+        listener.shutdown(socket.SHUT_RDWR)

@@ -29,11 +29,23 @@ def deadly(n, rng, seed, delta):
     return sound(n, rng, delta)
 
 
-def deadly_once(n, rng, seed, delta):
+def deadly_to_its_worker(n, rng, seed, delta):
+    if seed == 2 and delta == 1e-8:
+        _kill_the_worker()
+    return sound(n, rng, delta)
+
+
+def deadly_to_its_worker_once(n, rng, seed, delta):
     if seed == 2 and not (HOME / "died").exists():
         (HOME / "died").touch()
-        os.kill(os.getpid(), signal.SIGKILL)
+        _kill_the_worker()
     return sound(n, rng, delta)
+
+
+def _kill_the_worker():
+    """A family runs in a child of its worker. Use this only with a cluster of the test's own."""
+    os.kill(os.getppid(), signal.SIGKILL)
+    time.sleep(60)
 
 
 def slow(n, rng, delta):

@@ -7,7 +7,6 @@ demand from the same elimination in decimals, at precisions that double until tw
 from __future__ import annotations
 
 import decimal
-import hashlib
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,6 +19,7 @@ from singlq.core.linalg.matrices import Array, Matrix, dense
 from singlq.core.linalg.subspace import angle
 from singlq.core.problem import Problem
 from singlq.core.structure.result import Structure
+from singlq.digests import sha256
 from singlq.errors import InputError
 
 MAX_WIDTH = 2500  # of 2n + m
@@ -50,10 +50,8 @@ def solve_exact(problem: Problem, tol: float | None) -> Structure:
 
 def _primes(problem: Problem) -> Iterator[int]:
     """Primes drawn by a hash of the data: repeatable, and no input can be made to suit them."""
-    digest = hashlib.sha256()
-    for matrix in problem.matrices.values():
-        digest.update(dense(matrix).tobytes())
-    random = np.random.default_rng(int.from_bytes(digest.digest()))
+    digest = sha256(*(dense(matrix).tobytes() for matrix in problem.matrices.values()))
+    random = np.random.default_rng(int(digest, 16))
     divisors = np.arange(3, math.isqrt(2**31) + 1, 2)
     while True:
         candidate = int(random.integers(2**30, 2**31)) | 1
