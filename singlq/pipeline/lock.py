@@ -24,9 +24,13 @@ BEAT_SECONDS = 1.0
 SILENT_SECONDS = 10.0
 
 
+class Busy(SinglqError):
+    """Another run has the lock."""
+
+
 @contextmanager
 def locked(path: Path, name: str) -> Iterator[None]:
-    busy = SinglqError(f"another run is writing to {name}; try again when it has ended")
+    busy = Busy(f"another run is writing to {name}; try again when it has ended")
     with storage_errors("write to", path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
         stream = path.open("ab")

@@ -17,6 +17,7 @@ from singlq.execute.workers import Workers
 from singlq.faults import nearest
 from singlq.pipeline import state, sweeps, tables
 from singlq.pipeline.contents import unreliable_references
+from singlq.pipeline.lock import Busy
 from singlq.pipeline.paths import Paths
 from singlq.pipeline.workspace import Workspace
 from singlq.progress import log
@@ -117,25 +118,15 @@ class Run(Workspace):
             self.lock()
         except SinglqError as error:  # a dry run or a report can do without the lock
             self._refusal = error
+            # If the folder is read-only, nothing can show Snakemake what is left to do.
+            is_busy = isinstance(error, Busy)
+            needed = [*self._made, *map(files.dataset, self.sweeps)]
+            if not is_busy and (self._stale_settings() or not all(map(Path.exists, needed))):
+                raise SinglqError(f"the results are not up to date, and singlq {error}") from None
             return
         with storage_errors("write to", files.folder):
-            for name, sweep in self.study.sweeps.items():
-                settings = sweeps.settings_of(sweep)
-                if (
-                    sweeps.has_all_points(self, name)
-                    and state.holds_settings(files.settings(name), settings)
-                    and not state.any_damaged(files, [files.dataset(name), files.summary(name)])
-                    and sweeps.is_at_its_url(self, name)
-                ):
-                    self.stale.remove(name)
-                else:
-                    state.write_settings(settings, files.settings(name))
-            for path, settings in self.settings.items():
-                if not state.holds_settings(path, settings):
-                    state.write_settings(settings, path)
-            made = [*map(files.result, tables.file_names()), files.figures, files.run, files.page]
-            if state.any_damaged(files, made) or not self._is_published():
-                state.write_settings(self.settings[files.study_settings], files.study_settings)
+            for path, settings in self._stale_settings().items():
+                state.write_settings(settings, path)
 
     def record(self) -> dict[str, Any]:
         """Write run.json. Points count as computed in the first that they are in, and then as
@@ -156,6 +147,32 @@ class Run(Workspace):
         state.write_json(files.run, run)
         state.write_json(files.reported, {name: each["written"] for name, each in tallies.items()})
         return run
+
+    @property
+    def _made(self) -> list[Path]:
+        """What is made of all the sweeps together."""
+        files = self.files
+        return [*map(files.result, tables.file_names()), files.figures, files.run, files.page]
+
+    def _stale_settings(self) -> dict[Path, dict[str, Any]]:
+        files, found = self.files, {}
+        for name, sweep in self.study.sweeps.items():
+            settings = sweeps.settings_of(sweep)
+            if (
+                sweeps.has_all_points(self, name)
+                and state.holds_settings(files.settings(name), settings)
+                and not state.any_damaged(files, [files.dataset(name), files.summary(name)])
+                and sweeps.is_at_its_url(self, name)
+            ):
+                self.stale.remove(name)
+            else:
+                found[files.settings(name)] = settings
+        for path, settings in self.settings.items():
+            if not state.holds_settings(path, settings):
+                found[path] = settings
+        if state.any_damaged(files, self._made) or not self._is_published():
+            found[files.study_settings] = self.settings[files.study_settings]
+        return found
 
     def _is_published(self) -> bool:
         sizes = state.read_json(self.files.manifest)

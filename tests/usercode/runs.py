@@ -1,10 +1,13 @@
 """Studies of the function `model` in some text, from a file or from a dict, and their runs."""
 
+import re
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from types import SimpleNamespace
 
 import pytest
 
+from singlq.execute import backlog
 from singlq.pipeline.direct import do_stale_jobs
 from singlq.pipeline.run import Run
 from singlq.pipeline.state import read_json
@@ -13,7 +16,8 @@ from singlq.store.points import SOLVED, Points
 from singlq.store.survey import survey
 from singlq.study.load import load_study
 from singlq.usercode.function import forget_loaded
-from tests.support.in_process import inline
+from tests.support.commands import wait_until
+from tests.support.in_process import cache_at, inline
 from tests.support.studies import write_study
 
 HEAD = """\
@@ -73,3 +77,26 @@ def stored(sweep, cache):
         found |= dict(zip(names, points.table.tolist(), strict=False))
         found[f"{measure.name}_status" if measure else "status"] = points.status.tolist()
     return found
+
+
+def hangs_at_seven(kind, folder, monkeypatch, caplog, scheduler=None, flag=None):
+    """One point of 40 waits for a file, which comes only when the others are stored."""
+    monkeypatch.setattr(backlog, "PATIENCE_SECONDS", 0.5)
+    flag = flag or folder / "go"
+    text = f"""
+def model(seed):
+    while seed == 7 and not os.path.exists({str(flag)!r}):
+        time.sleep(0.05)
+    return Problem(seed, 1, 1)
+"""
+    study = study_of(kind, folder, text, seeds=40, measures=[])
+    named = re.compile(r"39/40 points.* far slower than the others: sweep a, .* seed 7")
+    with caplog.at_level("DEBUG", "singlq"), ThreadPoolExecutor() as threads:
+        running = threads.submit(run, study, scheduler, is_isolated=True)
+        try:
+            wait_until(lambda: named.search(caplog.text) or running.done(), "its name")
+            blocks = cache_at(folder / "results" / "cache").blocks()
+        finally:
+            flag.touch()
+        assert running.result().status == ["ok"] * 40
+    assert sum(block.points for block in blocks) == 39

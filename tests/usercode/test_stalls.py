@@ -1,0 +1,71 @@
+"""A function that hangs, crashes or leaks costs no other point, and no run."""
+
+from types import SimpleNamespace
+
+import psutil
+
+from singlq.execute import backlog, pool
+from tests.support.commands import wait_until
+from tests.usercode.runs import either, hangs_at_seven, run, study_of
+
+
+@either
+def test_a_point_that_hangs_is_named_and_the_others_are_stored(tmp_path, monkeypatch, caplog, kind):
+    hangs_at_seven(kind, tmp_path, monkeypatch, caplog)
+
+
+def test_a_first_point_that_hangs_holds_up_no_other(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(backlog, "PATIENCE_SECONDS", 0.25)
+    text = f"""
+def model(seed):
+    pathlib.Path({str(tmp_path)!r}, f"tried-{{seed}}").touch()
+    while seed == 0 and not pathlib.Path({str(tmp_path)!r}, "tried-2").exists():
+        time.sleep(0.05)
+    return Problem(seed, 1, 1)
+"""
+    with caplog.at_level("INFO", "singlq"):
+        found = run(study_of("file", tmp_path, text, seeds=3), is_isolated=True)
+    assert found.entry == [0, 1, 2]
+    assert "give the sweep a 'timeout'" in caplog.text
+    assert "s.yaml a seed=0" in caplog.text
+
+
+@either
+def test_a_timeout_ends_compiled_code_and_what_it_has_started(tmp_path, kind):
+    text = f"""
+import subprocess
+def model(seed):
+    if seed == 1:
+        program = subprocess.Popen(["sleep", "600"])
+        open({str(tmp_path / "pids")!r}, "a").write(f"{{program.pid}} ")
+        time.sleep(0.9)
+        sum(range(10**12))  # one call, which holds the interpreter's lock
+    return Problem(seed, 1, 1)
+"""
+    found = run(study_of(kind, tmp_path, text, timeout=1, measures=[]), is_isolated=True)
+    assert found.status == ["ok", "failed: it took longer than its timeout of 1 s"]
+    for pid in map(int, (tmp_path / "pids").read_text().split()):
+        wait_until(lambda pid=pid: has_ended(pid), "the end of the program", 10)
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@either
+def test_a_process_that_leaks_is_replaced_in_time(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(pool.psutil, "virtual_memory", lambda: SimpleNamespace(total=500e6))
+    text = f"""
+import psutil
+KEPT = []
+def model(seed):
+    KEPT.append(np.ones(10**6))
+    open({str(tmp_path / "memory")!r}, "a").write(f"{{psutil.Process().memory_info().rss}} ")
+    return Problem(seed, 1, 1)
+"""
+    found = run(study_of(kind, tmp_path, text, seeds=80, measures=[]), is_isolated=True)
+    assert found.status == ["ok"] * 80
+    assert max(map(int, (tmp_path / "memory").read_text().split())) < 500e6
