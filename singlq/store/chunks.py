@@ -20,7 +20,7 @@ from singlq.store.blocks import Block, gather
 from singlq.store.boxes import Box
 from singlq.store.cache import Cache, PointsGone
 from singlq.store.coverage import regions_of
-from singlq.store.dataset import CHUNK_POINTS, ROOT, VARIABLES, chunk_shape
+from singlq.store.dataset import ROOT, VARIABLES, chunk_shape, seeds_a_chunk
 from singlq.store.memory import files_in, memory_store
 from singlq.store.points import Points
 from singlq.store.survey import Column
@@ -46,18 +46,19 @@ class Destination:
         folder, shape = self.results.folder(), tuple(each.stop - each.start for each in region)
         for name, values in arrays:
             metadata = self.metadata[f"{name}/{ROOT}"]
-            encode = _encoded_once if isinstance(values, str) else _encoded
+            encode: Any = _encoded_once if isinstance(values, str) else _encoded
             steps = json.loads(metadata)["chunk_grid"]["configuration"]["chunk_shape"]
             key = "/".join(str(each.start // n) for each, n in zip(region, steps, strict=True))
             for data in encode(metadata, shape, values):
                 folder.write(f"{self.name}/{name}/c/{key}", data, durable=False)
 
 
-def _encoded(metadata: bytes, shape: tuple[int, ...], values: Any) -> list[bytes]:
+def _encoded(metadata: bytes, shape: tuple[int, ...], values: Array | str) -> list[bytes]:
     """The bytes of a chunk, unless it holds only the fill value."""
     buffers: dict[str, Any] = {}
     array = zarr.open_array(memory_store({ROOT: metadata}, buffers), zarr_format=3)
-    array[tuple(map(slice, shape))] = values
+    # zarr would encode texts that are in Fortran's order as they lie, and so transpose them.
+    array[tuple(map(slice, shape))] = values if isinstance(values, str) else values.copy(order="C")
     return [data for name, data in files_in(buffers).items() if name != ROOT]
 
 
@@ -137,9 +138,8 @@ def regions(shape: tuple[int, ...], chunks: tuple[int, ...]) -> Iterator[Slices]
 
 def count_chunks(sweep: Sweep) -> int:
     pairs = zip(sweep.shape, chunk_shape(sweep.shape), strict=True)
-    return math.prod(-(-length // step) for length, step in pairs) - (
-        -sweep.shape[-1] // CHUNK_POINTS
-    )
+    of_seeds = math.ceil(sweep.shape[-1] / seeds_a_chunk(sweep.shape[-1]))
+    return math.prod(math.ceil(length / step) for length, step in pairs) + of_seeds
 
 
 def chunks_of(
@@ -173,9 +173,8 @@ def chunks_of(
             }
             layers.append(ChunkLayer(*_variables(layer), box, counts, found))
         yield Chunk(cache, destination, region, layers)
-    for start in range(0, len(seeds), CHUNK_POINTS):
-        stop = min(start + CHUNK_POINTS, len(seeds))
-        yield SeedChunk(destination, start, seeds.between(start, stop))
+    for (some,) in regions(shape[-1:], (seeds_a_chunk(len(seeds)),)):
+        yield SeedChunk(destination, some.start, seeds.between(some.start, some.stop))
 
 
 def _variables(layer: Layer) -> tuple[tuple[str, ...], tuple[str, ...]]:

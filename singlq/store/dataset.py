@@ -45,15 +45,20 @@ VARIABLES = {
 }
 
 
-def chunk_shape(shape: tuple[int, ...], room: int = 0) -> tuple[int, ...]:
+def chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     """A chunk takes all tol, δ and n of some seeds, as the blocks and the fits do, and takes
     several cases, methods or families only if it has all the seeds."""
-    seed, chunks, room = len(shape) - 1, list(shape), room or CHUNK_POINTS
+    seed, chunks, room = len(shape) - 1, list(shape), CHUNK_POINTS
     for axis in (seed - 1, seed - 2, seed - 3, seed, *range(seed - 4, -1, -1)):
         count = -(-shape[axis] // room)
         chunks[axis] = -(-shape[axis] // count)
         room = room // shape[axis] if count == 1 else 1
     return tuple(chunks)
+
+
+def seeds_a_chunk(count: int) -> int:
+    """Of the coordinate `seed`."""
+    return min(count, CHUNK_POINTS)
 
 
 def skeleton(sweep: Sweep) -> dict[str, bytes]:
@@ -82,7 +87,7 @@ def skeleton(sweep: Sweep) -> dict[str, bytes]:
             attributes={"description": description},
         )
     count = sweep.shape[-1]
-    chunks = (min(count, CHUNK_POINTS),)
+    chunks = (seeds_a_chunk(count),)
     group.create_array("seed", shape=count, chunks=chunks, dtype=np.int64, dimension_names=["seed"])
     with warnings.catch_warnings():
         # Consolidated metadata is not yet in the zarr specification, but xarray asks for it.

@@ -41,7 +41,7 @@ class Points:
 
     @property
     def ok(self) -> Array:
-        return ~np.isnan(self.table[-1])
+        return np.asarray(~np.isnan(self.table[-1]))
 
     @property
     def missing(self) -> Array:
