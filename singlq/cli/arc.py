@@ -97,10 +97,18 @@ def arc(
         *(_impulses(path) if impulses else []),
         f"Cost: {float(path.cost):.10g}",
         _conditions(optimality),
-        VERDICTS[path.verdict] if path.reliable else "UNRELIABLE: see the warning.",
+        _verdict(path, optimality.convex),
         f"The plot is in {plot}.",
         sep="\n",
     )
+
+
+def _verdict(path: xr.Dataset, convex: bool) -> str:
+    if not path.reliable:
+        return "UNRELIABLE: see the warning."
+    if path.verdict == "minimum" and not convex:
+        return "Adding d(½xᵀPx)/dt makes the cost convex, so the arc is a minimum."
+    return VERDICTS[path.verdict]
 
 
 def _impulses(path: xr.Dataset) -> list[str]:

@@ -24,8 +24,8 @@ from singlq.cli.options import (
 )
 from singlq.core.arcs.flow import Modes
 from singlq.core.arcs.image import as_point
-from singlq.core.arcs.optimality import is_convex
-from singlq.core.arcs.trajectory import SAMPLES, SHOWN_TIME_CONSTANTS
+from singlq.core.arcs.path import SAMPLES
+from singlq.core.arcs.trajectory import SHOWN_TIME_CONSTANTS
 from singlq.core.control.design import DESIGNS
 from singlq.core.control.lqr import Controller
 from singlq.core.control.lyapunov import balancing
@@ -150,8 +150,10 @@ def _draw(
     ideal: xr.Dataset | str
     with warnings.catch_warnings(action="ignore"):  # the figure says if the arc is unreliable
         try:
-            ideal = singlq.arc(problem, x0, times=times, impulses=is_convex(problem))
+            ideal = singlq.arc(problem, x0, times=times, impulses=True)
         except singlq.NoArcError as error:
             ideal = str(error).partition(". ")[2]  # the cause
+        except singlq.SinglqError as error:  # the gain is still worth its plot
+            ideal = str(error)
     x, u = np.split(response, [problem.n], axis=1)
     draw_response(times, x, u, achieved, ideal, plot)

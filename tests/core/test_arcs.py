@@ -187,12 +187,15 @@ def test_free_controls_steer_at_no_cost():
 
 @pytest.mark.filterwarnings("ignore::singlq.ManyArcsWarning", "ignore::singlq.UnreliableWarning")
 def test_random_arcs_are_trajectories():
+    doubted = 0
     for seed in range(170):
         problem = integer_problem(seed)
         x0, x1 = np.random.default_rng(seed).standard_normal((2, problem.n))
         found = arc(problem, x0, x1, 2.0, times=np.linspace(0, 2, 4001), nearest=True)
         if found.reliable:
             assert_is_a_trajectory(problem, found)
+        doubted += not found.reliable
+    assert doubted <= 0.03 * 170
 
 
 @pytest.mark.parametrize(

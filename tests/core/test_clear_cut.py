@@ -16,8 +16,8 @@ COUNT = 100
 
 
 def drawn(family, n):
-    instances = BUILTIN_FAMILIES[family].instances(n, range(COUNT), "gaussian")
-    return instances(np.arange(COUNT), np.logspace(-14, -4, COUNT)[:, None, None])
+    stacked = BUILTIN_FAMILIES[family].stacked(n, range(COUNT), "gaussian")
+    return stacked(np.arange(COUNT), np.logspace(-14, -4, COUNT))
 
 
 def settled_alike(stack, tol):

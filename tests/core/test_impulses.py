@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from singlq import InputError, ManyArcsWarning, NoArcError, Problem, UnreliableWarning, arc
+from singlq import (
+    InputError,
+    ManyArcsWarning,
+    NoArcError,
+    Problem,
+    UnreliableWarning,
+    arc,
+    least_cost,
+)
 from tests.oracles import precise, problems
 
 pytestmark = pytest.mark.filterwarnings("error::singlq.UnreliableWarning")
@@ -34,12 +42,14 @@ def test_a_free_end():
 
 def test_a_refusal_that_rests_on_a_doubt_says_so():
     with pytest.raises(NoArcError, match=r"impulse would be needed.*unsure.*entries of R"):
-        arc(Problem(0, 1, 1e10, R=1e-10), [1], horizon=1)
+        arc(Problem(0, 1, 1e10, R=1e-10), [1], [0], horizon=1)
 
 
-def test_a_horizon_too_short_to_resolve_is_doubted():
+def test_a_very_short_horizon_is_resolved_for_a_convex_cost_and_else_doubted():
+    path = arc(Problem(2, 1, 2, R=2), 1, horizon=1e-15)
+    assert path.cost.item() == pytest.approx(1e-15, rel=1e-9, abs=0)
     with pytest.warns(UnreliableWarning, match="so short"):
-        assert arc(Problem(2, 1, 2, R=2), 1, horizon=1e-15).verdict == "undecided"
+        arc(Problem(2, 1, -2, R=2), 1, horizon=1e-15)
 
 
 @pytest.mark.filterwarnings("ignore::singlq.ManyArcsWarning")
@@ -48,7 +58,7 @@ def test_random_horizons_match_high_precision_in_any_basis_and_units():
         plant, random = problems.integer_plant(seed), np.random.default_rng(seed)
         G, x0 = random.integers(-2, 3, (seed % 4, plant.n)), random.standard_normal(plant.n)
         F = G.T @ G
-        cost = pytest.approx(x0 @ precise.horizon_cost(plant, 1, F) @ x0 / 2, rel=1e-8, abs=1e-8)
+        cost = pytest.approx(precise.horizon_cost(plant, x0, 1, F), rel=1e-8, abs=1e-8)
         for T, inverse, E in problems.changes_of_variables(plant, seed):
             problem, common = (
                 problems.in_basis(plant, T, inverse, E),
@@ -67,9 +77,9 @@ def test_horizons_under_small_and_large_weights(weight):
     for A in [[0, 1], [0, 0]], [[0, 1], [2, -1]]:
         problem = Problem(A, [0, 1], weight * np.eye(2), R=1)
         for size, end in (0, {}), (1, {"terminal": np.eye(2)}), (1e70, {"x1": [0, 0]}):
-            P = precise.horizon_cost(problem, 2, size * np.eye(2), epsilon=0)
+            cost = precise.horizon_cost(problem, [1, 1], 2, size * np.eye(2))
             found = arc(problem, [1, 1], horizon=2, times=[0], **end)
-            assert found.cost.item() == pytest.approx(P.sum() / 2, rel=1e-9, abs=0)
+            assert found.cost.item() == pytest.approx(cost, rel=1e-9, abs=0)
 
 
 def pulse(problem, x, weights, width):
@@ -131,5 +141,37 @@ def test_what_no_impulse_can_do():
         arc(stuck, [1, 1], [0, 0], 1, impulses=True)
     with pytest.raises(NoArcError, match="impulses=True"):
         arc(stuck, [1, 1], horizon=1)
-    with pytest.raises(InputError, match="convex"):
-        arc(Problem(-1, 1, 0, N=1), 1, impulses=True)
+    with pytest.raises(InputError, match=r"convex or has a least cost.*unbounded below"):
+        arc(Problem(-1, 1, 0, N=-1, R=-1), 1, impulses=True)
+
+
+def test_an_impulse_takes_back_the_energy_of_a_passive_system():
+    store = Problem(-1, 1, 0, N=1)
+    with pytest.raises(NoArcError, match="impulses=True"):
+        arc(store, 2)
+    path = arc(store, 2, impulses=True)
+    assert (path.cost.item(), path.impulse[0].item()) == pytest.approx((-2, -2))
+    assert path.verdict == "minimum"
+    # It is emptied at once, so that nothing leaks, and filled at the last moment.
+    path = arc(store, 2, 3, horizon=1, impulses=True)
+    assert (path.cost.item(), *path.jump.values.ravel()) == pytest.approx((2.5, -2, 3))
+    with pytest.raises(InputError, match="terminal weight less the least cost"):
+        arc(store, 2, horizon=1, terminal=-2, impulses=True)
+
+
+@pytest.mark.filterwarnings("ignore::singlq.ManyArcsWarning")
+def test_adding_a_derivative_to_the_cost_changes_it_only_at_the_ends():
+    tried = 0
+    for seed in range(25):
+        plant, random = problems.integer_plant(seed), np.random.default_rng(seed)
+        if problems.is_stabilisable(plant):
+            X, x0 = random.integers(-2, 3, plant.A.shape), random.standard_normal(plant.n)
+            X = X + X.T
+            # Impulses need a terminal weight of at least the least cost.
+            F = np.ceil(norm(least_cost(plant)) + 1) * np.eye(plant.n)
+            indefinite = problems.made_indefinite(plant, X)
+            found = arc(indefinite, x0, horizon=1, terminal=F - X, impulses=True, times=[0])
+            cost = precise.horizon_cost(plant, x0, 1, F) - x0 @ X @ x0 / 2
+            assert found.cost.item() == pytest.approx(cost, rel=1e-8, abs=1e-8), seed
+            tried += 1
+    assert tried >= 15

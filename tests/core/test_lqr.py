@@ -1,4 +1,3 @@
-import json
 import pickle
 import re
 import warnings
@@ -212,8 +211,7 @@ def test_a_doubt_advises_nothing_that_lqr_lacks(problem):
 @problems.needs_shared
 def test_hard_gains_are_about_as_good_as_the_best_for_a_small_weight():
     warnings.filterwarnings("ignore", ".*rounding errors change the least cost")
-    cases = json.loads((problems.SHARED / "hard" / "cases.json").read_text())
-    for name, case in cases.items():
+    for name, case in problems.hard_cases().items():
         if peer := case.get("a_gain_to_match"):
             problem = Problem.from_output(case["A"], case["B"], case["C"])
             K = lqr(problem, bandwidth=case["bandwidth"]).K

@@ -39,8 +39,8 @@ def _weights(problem):
 
 def _hamiltonian(problem, epsilon):
     A, B, (Q, N, R) = _exact(problem.A), _exact(problem.B), _weights(problem)
-    Q += _exact(epsilon * np.eye(problem.n))
-    R += _exact(epsilon * np.eye(problem.m))
+    Q += _exact(np.eye(problem.n)) * epsilon
+    R += _exact(np.eye(problem.m)) * epsilon
     drive, cross = _solve(R, B.transpose()), _solve(R, N.transpose())
     A -= B * cross
     return _blocks([[A, -B * drive], [N * cross - Q, -A.transpose()]])
@@ -62,24 +62,45 @@ def least_cost(problem, epsilon=1e-100):
     raise ArithmeticError("the sign iteration does not converge: an eigenvalue is on the axis")
 
 
-def horizon_cost(problem, horizon, terminal, epsilon=1e-80):
-    """P(0) of the Riccati differential equation with P(horizon) = terminal, by doubling."""
-    with ctx.workprec(BITS):
+def horizon_cost(problem, x0, horizon, terminal, decades=80):
+    """½x0ᵀP(0)x0 for the Riccati differential equation with P(horizon) = terminal, by doubling.
+
+    ε is so many `decades` below 1, which may be beyond the range of a float.
+    """
+    with ctx.workprec(300 + 10 * decades):
+        epsilon = arb(10) ** -decades
         H, identity = _hamiltonian(problem, epsilon) * horizon, _exact(np.eye(problem.n))
-        doublings = max(0, int(float(_size(H).log().mid()) / np.log(2))) + 8
-        _, top, below, last = _quarters((H / arb(2) ** doublings).mid().exp())
+        # The norm of H grows as 1 / ε, but its eigenvalues do not: a high power shows their size.
+        power = H.mid() ** 16
+        doublings = int(float((1 + _size(power)).log().mid()) / np.log(2) / 16) + 1
+        _, top, below, last = _quarters(_exp((H / arb(2) ** doublings).mid()))
         # Over one stretch, P ↦ Q + EᵀP(I + GP)⁻¹E.
         inverse = _solve(last, identity)
         E, G, Q = inverse.transpose(), -top * inverse, -inverse * below
         for _ in range(doublings):
             through = _solve(identity + G * Q, identity)
+            left, right = E * through, through * E
             E, G, Q = (
-                (E * through * E).mid(),
-                (G + E * through * G * E.transpose()).mid(),
-                (Q + E.transpose() * Q * through * E).mid(),
+                (left * E).mid(),
+                (G + left * G * E.transpose()).mid(),
+                (Q + E.transpose() * Q * right).mid(),
             )
-        F = _exact(terminal)
-        return _floats(Q + E.transpose() * F * _solve(identity + G * F, E))
+        F, x0 = _exact(terminal), _exact(np.reshape(x0, (-1, 1)))
+        P = Q + E.transpose() * F * _solve(identity + G * F, E)
+        return _floats(x0.transpose() * P * x0).item() / 2
+
+
+def _exp(matrix):
+    """Taylor's series, for a matrix whose 16th power has a norm under 1."""
+    powers = [matrix**0]
+    for _ in range(16):
+        powers.append((powers[-1] * matrix).mid())
+    total = 0 * matrix
+    for first in reversed(range(0, ctx.prec // 5, 16)):
+        total = (total * powers[16]).mid()
+        for k in range(16):
+            total += powers[k] / arb.fac_ui(first + k)
+    return total.mid()
 
 
 def cost_of_gain(problem, K):

@@ -1,6 +1,7 @@
 """Random problems, changes of basis and units, and the published plants."""
 
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from flint import fmpz_mat
 from scipy import sparse
 
 from singlq import Problem
+from tests.oracles import slicot
 
 SHARED = Path(__file__).parents[3] / "shared"
 needs_shared = pytest.mark.skipif(
@@ -109,6 +111,11 @@ def compleib(name):
         return Problem.from_output(*(file[key] for key in "ABCD")), file.get("P")
 
 
+def hard_cases():
+    """Inputs that were once answered wrongly, by name, or none without the reference data."""
+    return json.loads((SHARED / "hard" / "cases.json").read_text()) if SHARED.is_dir() else {}
+
+
 def carex():
     """Each name with its problem, and its published solution if it has one."""
     for path in sorted(SHARED.glob("carex/*.npz")):
@@ -154,3 +161,50 @@ def changes_of_variables(problem, seed):
     x, u = (10.0 ** random.integers(-3, 4, k) for k in sizes)
     same = np.eye(problem.n), np.eye(problem.n), np.eye(problem.m)
     return same, (T, T.T, E), (np.diag(x), np.diag(1 / x), np.diag(u))
+
+
+def plant_with_growth(seed):
+    """An integer plant with an unstable mode or zero that the cost does not see, and the fastest
+    rate at which one grows. Every third plant is square, and has such a zero by chance."""
+    random = np.random.default_rng([seed, 5])
+    while seed % 3 == 0:
+        n, m = random.integers(2, 6), random.integers(1, 3)
+        A, B, C = (random.integers(-3, 4, shape) for shape in ((n, n), (n, m), (m, n)))
+        if abs(np.linalg.det(C @ B)) > 0.5:
+            zeros = np.linalg.eigvals(A - B @ np.linalg.solve(C @ B, C @ A))
+            if zeros.real.max() > 0.1:
+                return Problem.from_output(A, B, C), zeros.real.max()
+    seen, rate = integer_plant(seed), random.integers(1, 4)
+    while seen.n > 4:
+        seen = integer_plant(random.integers(2**32))
+    unseen = rate * np.array([[1, 2], [-2, 1]]) if random.random() < 0.3 else np.array([[rate]])
+    k, n = len(unseen), seen.n + len(unseen)
+    A = np.block([[seen.A, np.zeros((seen.n, k))], [random.integers(-1, 2, (k, seen.n)), unseen]])
+    B = np.vstack([seen.B, random.integers(-2, 3, (k, seen.m))])
+    problem = Problem.from_output(A, B, np.pad(seen.C, ((0, 0), (0, k))), seen.D)
+    if seed % 3 == 1:  # an integer change of basis hides the mode without rounding
+        T = np.eye(n) + np.tril(random.integers(-1, 2, (n, n)), -1).T
+        problem = in_basis(problem, T, np.linalg.inv(T).round(), np.eye(seen.m))
+    return problem, np.append(np.linalg.eigvals(A), slicot.invariant_zeros(problem)).real.max()
+
+
+def with_rounding_entries(seed):
+    """A plant with many zeros and a last state that only decays, and the same with some of the
+    zeros of A, B and C replaced by entries from 10⁻¹⁸ to 10⁻¹⁵. Its CB is invertible."""
+    random = np.random.default_rng([seed, 6])
+    n, m = random.integers(2, 6), random.integers(1, 3)
+    while True:
+        A, B, C = (
+            random.integers(-3, 4, shape) * (random.random(shape) < 0.8)
+            for shape in ((n, n), (n, m), (m + seed % 2, n))
+        )
+        A, B, C = np.pad(A, (0, 1)), np.pad(B, ((0, 1), (0, 0))), np.pad(C, ((0, 0), (0, 1)))
+        A[-1, -1] = -1
+        if np.linalg.matrix_rank(C @ B) == m:
+            break
+
+    def noisy(M):
+        entries = random.choice([-1, 0, 1], M.shape) * 10 ** random.uniform(-18, -15, M.shape)
+        return np.where(M == 0, entries, M)
+
+    return Problem.from_output(A, B, C), Problem.from_output(noisy(A), noisy(B), noisy(C))

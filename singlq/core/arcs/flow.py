@@ -35,12 +35,19 @@ class Modes:
 
     def at(self, times: Array, coefficients: Array) -> Array:
         """(x, p, u) at each time. Times run away from 0, so that no mode is followed uphill."""
-
-        propagator, path = cache(self.propagator), []
-        for step in np.diff(times, prepend=0.0):
-            coefficients = propagator(float(f"{step:.11e}")) @ coefficients
-            path.append(self.output @ coefficients)
-        return np.array(path)
+        steps, propagator = np.diff(times, prepend=0.0), cache(self.propagator)
+        # Steps that differ only by rounding make one run, which is filled by doubling.
+        noise = np.maximum(4 * EPS * np.abs(times), 1e-11 * np.abs(steps))
+        runs = np.split(steps, np.flatnonzero(np.abs(np.diff(steps)) > noise[1:]) + 1)
+        path = [coefficients[None]]
+        for run in runs:
+            power = propagator(float(run.mean())).T
+            found = path[-1][-1:] @ power
+            while len(found) < len(run):
+                found = np.vstack([found, found[: len(run) - len(found)] @ power])
+                power = power @ power
+            path.append(found)
+        return np.asarray(np.vstack(path[1:]) @ self.output.T)
 
 
 class Flow:

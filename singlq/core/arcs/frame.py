@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg
 
+from singlq.core.control.lyapunov import balancing
 from singlq.core.linalg.matrices import Array, dense
 from singlq.core.linalg.subspace import Subspace, null_space, orthonormal_columns
 from singlq.core.problem import Problem
@@ -84,7 +84,7 @@ def _balance_norms(matrices: Matrices) -> Units:
     problem = (Problem.from_output if "C" in matrices else Problem)(**matrices)
     sizes = np.abs(pontryagin_matrix(problem))
     np.fill_diagonal(sizes, 0)
-    scales = linalg.matrix_balance(sizes, permute=False, separate=True)[1][0]
+    scales = balancing(sizes)
     x, p, u = np.split(np.log2(scales), [problem.n, 2 * problem.n])
     states, controls = (np.rint(e).astype(int) for e in ((x - p) / 2, u - np.mean(x + p) / 2))
     units = Units(states, controls, 0, 0)

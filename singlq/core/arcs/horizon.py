@@ -1,4 +1,4 @@
-"""The arc over a finite time, to a fixed end or a free one."""
+"""The arc over a finite time, to a fixed end or a free one, as a sum of modes."""
 
 from __future__ import annotations
 
@@ -8,15 +8,17 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
+from singlq.core.arcs.check import check_times
 from singlq.core.arcs.flow import Flow
 from singlq.core.arcs.frame import Frame
 from singlq.core.arcs.image import NEAR, ZERO_BELOW, Image
 from singlq.core.arcs.impulses import Impulses
 from singlq.core.arcs.optimality import assess
-from singlq.core.arcs.path import Path, without_rounding
+from singlq.core.arcs.path import Path, Request, without_rounding
 from singlq.core.arcs.reduction import Reduced
-from singlq.core.arcs.regulator import check_unique, impulse_needed
+from singlq.core.arcs.regulator import impulse_needed
 from singlq.core.arcs.rest import VISIBLE
+from singlq.core.arcs.riccati_sweep import HARMLESS_GROWTH
 from singlq.core.control.deflation import factor_of
 from singlq.core.control.optimum import beyond_control, describe_modes
 from singlq.core.linalg.matrices import EPS, Array, dense
@@ -28,6 +30,8 @@ from singlq.errors import InputError, NoArcError
 MAX_AMPLIFICATION = 1e8
 # Controls are dear if B is this small in units where A and the weights have the size 1.
 WEAK_DRIVE = 1e-2
+# A growing mode that meets the condition of a free end this nearly is all but unseen by the cost.
+UNSEEN = 1e-4
 
 
 class Motions:
@@ -39,6 +43,7 @@ class Motions:
     def __init__(self, reduced: Reduced, horizon: float):
         flow, self._horizon = Flow(reduced), horizon
         growths = flow.eigenvalues.real * horizon
+        self.growth, self.poles = growths.max(initial=0), flow.eigenvalues
         grows = growths > _widest_gap(growths)
         early, late = self._early, self._late = flow.modes(~grows), flow.modes(grows)
         at_start = np.hstack([early.output, late.output @ late.propagator(-horizon)])
@@ -49,69 +54,66 @@ class Motions:
         self._sizes = np.maximum(1, np.linalg.norm(at_end[: 2 * reduced.problem.n], axis=0))
         self.at_start, self.at_end = at_start / self._sizes, at_end / self._sizes
 
+    @property
+    def growing(self) -> Array:
+        """Columns that span the (x, p, u) of the modes that grow."""
+        return self._late.output
+
     def sample(self, times: Array, coefficients: Array) -> Array:
-        early, late = np.split((coefficients.T / self._sizes).T, [len(self._early.generator)])
+        early, late = np.split(coefficients / self._sizes, [len(self._early.generator)])
         backwards = self._late.at(times[::-1] - self._horizon, late)
         return np.asarray(self._early.at(times, early) + backwards[::-1])
 
 
-def over_horizon(
-    reduced: Reduced,
-    given: Array,
-    terminal: Array | None,
-    horizon: float,
-    times: Array,
-    nearest: bool,
-    impulses: Impulses | None,
+def by_modes(
+    request: Request, reduced: Reduced, impulses: Impulses | None, level: float | None
 ) -> Path:
-    """`given` has a row for x0, and one for x1 unless the end is free, with a `terminal` weight.
+    """With a `level`, the units ignore entries below that share of their peers.
 
     Where every control is dear, the costate may have the size of the state weight, or the far
     larger one that it takes to move the state. The unit of cost then follows the arc itself.
     """
     problem, frame, n = reduced.problem, reduced.frame, reduced.problem.n
-    solve = partial(_in_frame, given, terminal, horizon, times, nearest, impulses)
-    matrices, units = balance({k: dense(M) for k, M in problem.matrices.items()}, ROUNDING_LEVEL)
+    solve = partial(_in_frame, request, impulses)
+    given = {name: dense(matrix) for name, matrix in problem.matrices.items()}
+    matrices, units = balance(given, level or ROUNDING_LEVEL)
+
+    def in_units(chosen: Units) -> Reduced:
+        again = Frame(problem, reduced.structure, frame.method, frame.tol, chosen)
+        return Reduced(problem, reduced.structure, again)
+
     drive = np.abs(matrices["B"]).max(initial=0)
     if not 0 < drive < WEAK_DRIVE:
-        return solve(reduced)[0]
+        return solve(in_units(units) if level else reduced)[0]
     shift, best = -round(np.log2(drive)), None
     while True:
         shifted = units.followed_by(Units(np.zeros(n, int), np.full(problem.m, shift), 0, -shift))
-        again = Frame(problem, reduced.structure, frame.method, frame.tol, shifted)
         try:
-            path, costate = solve(Reduced(problem, reduced.structure, again))
+            path, costate = solve(in_units(shifted))
         except NoArcError:
             if best is None:
                 raise
             return best
-        if best and (path.doubt or path.moved > 2 * best.moved + NEAR * np.linalg.norm(given)):
+        if best and (path.doubt or path.moves_further_than(best)):
             return best
         if shift == 0 or costate > WEAK_DRIVE**2:
             return path
         best, shift = path, max(0, shift + round(np.log2(max(costate, EPS)) / 2))
 
 
-def _in_frame(
-    given: Array,
-    terminal: Array | None,
-    horizon: float,
-    times: Array,
-    nearest: bool,
-    impulses: Impulses | None,
-    reduced: Reduced,
-) -> tuple[Path, float]:
+def _in_frame(request: Request, impulses: Impulses | None, reduced: Reduced) -> tuple[Path, float]:
     """The arc, and the size of its costate beside its state's, in the units of the frame."""
+    given, terminal, horizon = request.ends, request.terminal, request.horizon
     n, units, motions = reduced.problem.n, reduced.frame.units, Motions(reduced, horizon)
     optimality, doubt, of_x = assess(reduced), reduced.doubt, units[:n]
     allowed, last_jump = np.eye(motions.at_end.shape[1]), np.zeros((n, n))
     if terminal is not None:
-        if (factor := factor_of(terminal)) is None:
+        if impulses:
+            last_jump, factor = impulses.last_jump(terminal)
+            terminal = factor.T @ factor + impulses.storage
+        elif factor_of(terminal) is None:
             verdict = "undecided" if optimality.convex else optimality.verdict
             optimality = replace(optimality, convex=False, verdict=verdict)
-        elif impulses:
-            last_jump, factor = impulses.last_jump(factor)
-            terminal = factor.T @ factor
         # p = −Fx at the end.
         weight = terminal * of_x / units[n : 2 * n, None]
         rows = orthonormal_columns(np.vstack([weight.T, np.eye(n)])).T
@@ -119,6 +121,8 @@ def _in_frame(
         allowed = free_end.kernel
         if free_end.is_doubtful:
             doubt = doubt or "double precision does not settle which arcs suit the free end"
+        if motions.growth > HARMLESS_GROWTH and _lets_grow(rows, motions, reduced):
+            doubt = doubt or "the cost hardly sees a mode that grows, so rounding decides the arc"
         if 0 < horizon * np.abs(reduced.frame.velocity).max() < 1 / MAX_AMPLIFICATION:
             doubt = doubt or "the horizon is so short for this plant that rounding swamps the cost"
 
@@ -126,7 +130,7 @@ def _in_frame(
     smooth = np.vstack([motions.at_start[:n], motions.at_end[:n]][: len(given)]) @ allowed
     jumping = linalg.block_diag(*[-reach, reach][: len(given)])
     joined = Image(np.hstack([smooth, jumping]), np.tile(of_x, len(given)))
-    ends = joined.project(given.ravel()) if nearest else given.ravel()
+    ends = joined.project(given.ravel()) if request.nearest else given.ravel()
     goal = "joins the states x0 and x1" if terminal is None else "leads from x0 to a free end"
     joined.require(
         ends,
@@ -141,9 +145,11 @@ def _in_frame(
         doubt = doubt or "the end states are barely within reach, so the arc has few correct digits"
 
     others, coefficients = 0.0, allowed @ found[:count]
-    if joined.kernel.size and not optimality.convex:  # a convex cost has no conjugate points
-        unseen = motions.sample(np.linspace(0, horizon, 12), allowed @ joined.kernel)
-        others = np.abs(np.delete(unseen, np.s_[n : 2 * n], axis=1)).max()
+    if joined.kernel.size and not (optimality.convex or impulses):  # else no points are conjugate
+        unseen = [
+            motions.sample(np.linspace(0, horizon, 12), c) for c in (allowed @ joined.kernel).T
+        ]
+        others = np.abs(np.delete(unseen, np.s_[n : 2 * n], axis=2)).max()
     first, last = (units * (matrix @ coefficients) for matrix in (motions.at_start, motions.at_end))
     jumps = found[count:].reshape(len(given), -1) @ reach.T * of_x
     # Along an extremal the running cost is half the rate of xᵀp, and a free end cancels its share.
@@ -152,12 +158,22 @@ def _in_frame(
         cost += last[:n] @ last[n : 2 * n] / 2
     else:
         jumps = np.vstack([jumps, last_jump @ last[:n]])
+    if impulses:
+        cost += impulses.cost(first[:n] - jumps[0], first[:n])
+        cost += impulses.cost(last[:n], last[:n] + jumps[1]) if terminal is None else 0
+    times, checked = request.times_up_to(horizon), check_times(horizon, motions.poles)
     path = Path(
         times=times,
         points=motions.sample(times, coefficients) * units,
+        poles=motions.poles,
+        check_times=checked,
+        check_points=motions.sample(checked, coefficients) * units,
+        ends=ends.reshape(-1, n),
+        terminal=np.zeros((n, n)) if request.terminal is None else request.terminal,
         cost=float(cost),
         moved=float(np.linalg.norm(ends - given.ravel())),
-        unique=check_unique(reduced.structure.free_controls, others > VISIBLE),
+        free_controls=reduced.structure.free_controls,
+        has_others=bool(others > VISIBLE),
         optimality=optimality,
         doubt=doubt or (impulses.doubt if impulses else None),
         jumps=without_rounding(jumps, given, of_x),
@@ -165,6 +181,17 @@ def _in_frame(
     )
     x, p = np.abs(np.array([first, last]) / units)[:, : 2 * n].reshape(2, 2, n).max(axis=(0, 2))
     return path, float(p / x) if x else 1.0
+
+
+def _lets_grow(end_rows: Array, motions: Motions, reduced: Reduced) -> bool:
+    """Whether growing modes alone all but suit the free end. Free controls are left out."""
+    orbits = reduced.balanced_gauge_orbits
+    growing = motions.growing[: len(orbits)]
+    growing = growing - orbits @ (orbits.T @ growing)
+    left, sizes, _ = np.linalg.svd(growing, full_matrices=False)
+    steered = Image(end_rows @ orbits, np.ones(len(end_rows)))
+    missed = steered.constraints @ end_rows @ left[:, sizes > NEAR]
+    return Image(missed, np.ones(len(missed)), UNSEEN).kernel.size > 0
 
 
 def _obstacle(reduced: Reduced, given: Array, horizon: float, convex: bool, impulses: bool) -> str:

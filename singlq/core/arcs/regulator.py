@@ -81,25 +81,27 @@ def regulator(system: Problem | Reduced) -> Regulator:
 
 def require_rest(rest: Rest, x0: Array, impulses: bool) -> None:
     """Raise NoArcError, with the cause, unless an arc comes to rest from x0."""
+    has_least_cost = rest.decided is not None and not rest.barriers
+    may_jump = rest.optimality.convex or has_least_cost
     (rest.after_impulses if impulses else rest.states).require(
         x0,
         "no arc comes to rest from the state x0",
-        lambda: rest.barrier(x0) or impulse_needed(rest.optimality.convex, rest.doubt),
+        lambda: rest.barrier(x0) or impulse_needed(may_jump, rest.doubt),
     )
 
 
-def impulse_needed(convex: bool, doubt: str | None) -> str:
-    advice = ": pass impulses=True to arc" if convex else ""
+def impulse_needed(may_jump: bool, doubt: str | None) -> str:
+    advice = ": pass impulses=True to arc" if may_jump else ""
     unsure = f". This is unsure, as {doubt}" if doubt else ""
     return f"An impulse would be needed{advice}{unsure}"
 
 
-def check_unique(free: int, others_found: bool) -> bool:
+def check_unique(free: int, others_found: bool, stacklevel: int = 4) -> bool:
     if free or others_found:
         cause = f"{free} of the controls are free" if free else "the ends are conjugate points"
         warnings.warn(
             f"there is more than one arc, all of the same cost, as {cause}; this is one of them",
             ManyArcsWarning,
-            stacklevel=4,
+            stacklevel=stacklevel,
         )
     return not (free or others_found)

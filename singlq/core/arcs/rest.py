@@ -82,14 +82,15 @@ class Rest:
         return None
 
 
-def arcs_to_rest(system: Problem | Reduced) -> Rest:
+def arcs_to_rest(system: Problem | Reduced, level: float | None = None) -> Rest:
+    """With a `level`, the units ignore entries below that share of their peers."""
     problem, reduced = (system.problem, system) if isinstance(system, Reduced) else (system, None)
     check_problem(problem)
-    if reduced is None and (quick := regular_optimum(problem)):
+    if reduced is None and level is None and (quick := regular_optimum(problem)):
         return _regular(problem, quick[0], -quick[1])
     try:
         structure, tol = (reduced.structure, reduced.frame.tol) if reduced else (None, None)
-        return _optimal(problem, reduced, decide(problem, structure, tol))
+        return _optimal(problem, reduced, decide(problem, structure, tol).rebalanced(level))
     except SinglqError as error:
         found = _extremals(reduced or reduce_quietly(problem))
         barriers = [(np.eye(problem.n), str(error))]

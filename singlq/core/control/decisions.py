@@ -32,6 +32,13 @@ class Decided:
     chains: Chains
     doubt: str | None
 
+    def rebalanced(self, level: float | None) -> Decided:
+        """The same in the units that ignore entries below `level` times their peers, if given."""
+        if level is None:
+            return self
+        given = Units(*(-part for part in self.units)).convert_all(self.matrices)
+        return Decided(*balance(given, level), self.chains, self.doubt)
+
 
 def check_problem(problem: Problem) -> None:
     if not isinstance(problem, Problem):

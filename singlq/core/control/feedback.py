@@ -31,12 +31,11 @@ class Feedback:
 
     def __init__(self, decided: Decided, optimum: Optimum):
         self._A, self._B = decided.matrices["A"], decided.matrices["B"]
-        self._chains, self._optimum, part = decided.chains, optimum, optimum.part
+        self._decided, self._optimum, part = decided, optimum, optimum.part
         self.law = part.controls + self._on_states(part.B.T @ optimum.part_cost)
-        self.off_arcs, fixing_x, fixing_u = self._walk(self.law, 0.0, self._A[:0])
-        self._free = null_space(fixing_u)
-        self._fixed = -fixing_u.T @ fixing_x
-        self._steering = self._free_gain(self._fixed)
+        self.off_arcs, self._fixed, self._free, self._steering = zero_output_gains(
+            decided, self.law, part.jumps
+        )
 
     @property
     def smooth_gain(self) -> Array:
@@ -81,32 +80,11 @@ class Feedback:
             # These modes cost nothing until they are moved, so they are moved gently.
             slowest, fastest = self.rates
             law = law + self._on_states(self._damping(slowest * min(1, fastest / bandwidth)))
-        _, fixing_x, fixing_u = self._walk(law, bandwidth, None)
+        _, fixing_x, fixing_u = _walk(self._decided, law, bandwidth, None)
         return np.asarray(self._steering - fixing_u.T @ fixing_x)
 
     def _on_states(self, rows: Array) -> Array:
         return np.pad(rows @ self._optimum.part.states, ((0, 0), (0, self._B.shape[1])))
-
-    def _walk(self, law: Array, shift: float, modulo: Array | None) -> tuple[Array, Array, Array]:
-        return walk(
-            law[:, : len(self._A)],
-            law[:, len(self._A) :],
-            lambda rows: (rows @ self._A + shift * rows, rows @ self._B),
-            self._chains.ranks(with_free=False),
-            modulo,
-        )
-
-    def _free_gain(self, smooth_gain: Array) -> Array:
-        """Free controls steady the states that they steer unseen, with unit weights."""
-        if not sum(self._chains.reaches):
-            return np.zeros_like(smooth_gain)
-        jumps = self._optimum.part.jumps
-        unseen = null_space(self.off_arcs @ jumps.T).T @ jumps
-        drift = unseen @ (self._A + self._B @ smooth_gain) @ unseen.T
-        drive = unseen @ self._B @ self._free
-        found = solve_riccati(drift, drive, np.eye(len(drift)))
-        # With no solution, the check of the closed loop says so.
-        return -self._free @ drive.T @ found.P @ unseen if found else np.zeros_like(smooth_gain)
 
     @cached_property
     def _marginal_coordinates(self) -> Array:
@@ -128,3 +106,38 @@ class Feedback:
         # With no weight on the states, the optimum mirrors each unstable pole.
         found = solve_riccati(drift + rate / 2 * np.eye(len(rows)), drive, np.zeros_like(drift))
         return drive.T @ found.P @ rows if found else np.zeros((drive.shape[1], rows.shape[1]))
+
+
+def zero_output_gains(
+    decided: Decided, law: Array, jumps: Array
+) -> tuple[Array, Array, Array, Array]:
+    """How to keep y = `law` (x, u) at zero, given the rows `jumps` that span W.
+
+    Returns rows that vanish on the states where that can be done, the gain that does it, columns
+    that span the free controls, and their gain. With that they steady the states that they steer
+    unseen, under unit weights.
+    """
+    A, B = decided.matrices["A"], decided.matrices["B"]
+    off_arcs, fixing_x, fixing_u = _walk(decided, law, 0.0, A[:0])
+    fixed, free = -fixing_u.T @ fixing_x, null_space(fixing_u)
+    steering = np.zeros_like(fixed)
+    if sum(decided.chains.reaches):
+        unseen = null_space(off_arcs @ jumps.T).T @ jumps
+        drift, drive = unseen @ (A + B @ fixed) @ unseen.T, unseen @ B @ free
+        # With no solution, the check of the closed loop says so.
+        if found := solve_riccati(drift, drive, np.eye(len(drift))):
+            steering = -free @ drive.T @ found.P @ unseen
+    return off_arcs, fixed, free, steering
+
+
+def _walk(
+    decided: Decided, law: Array, shift: float, modulo: Array | None
+) -> tuple[Array, Array, Array]:
+    A, B = decided.matrices["A"], decided.matrices["B"]
+    return walk(
+        law[:, : len(A)],
+        law[:, len(A) :],
+        lambda rows: (rows @ A + shift * rows, rows @ B),
+        decided.chains.ranks(with_free=False),
+        modulo,
+    )
