@@ -34,7 +34,7 @@ class Modes:
         return np.asarray(result)
 
     def at(self, times: Array, coefficients: Array) -> Array:
-        """(x, p, u) at each time. Times run away from 0, so that no mode is followed uphill."""
+        """(x, p, u) at each time. Times run away from 0, so that no mode grows along them."""
         steps, propagator = np.diff(times, prepend=0.0), cache(self.propagator)
         # Steps that differ only by rounding make one run, which is filled by doubling.
         noise = np.maximum(4 * EPS * np.abs(times), 1e-11 * np.abs(steps))
@@ -97,7 +97,7 @@ class Flow:
         decays = left.copy()
         for index in np.flatnonzero(left):
             value = self.eigenvalues[index]
-            # The axis may be near another eigenvalue, so the way there is tried too.
+            # Another eigenvalue may lie near that point of the axis, so test a point between too.
             way = (complex(share * value.real, abs(value.imag)) for share in (0, 0.618))
             decays[index] = not all(map(self._could_be_eigenvalue, way))
         return np.asarray(decays)

@@ -28,7 +28,7 @@ from singlq.errors import InputError, NoArcError
 
 # Coefficients this much larger than the end states leave fewer than about seven digits.
 MAX_AMPLIFICATION = 1e8
-# Controls are dear if B is this small in units where A and the weights have the size 1.
+# Controls are expensive if B is this small in units where A and the weights have the size 1.
 WEAK_DRIVE = 1e-2
 # A growing mode that meets the condition of a free end this nearly is all but unseen by the cost.
 UNSEEN = 1e-4
@@ -70,8 +70,8 @@ def by_modes(
 ) -> Path:
     """With a `level`, the units ignore entries below that share of their peers.
 
-    Where every control is dear, the costate may have the size of the state weight, or the far
-    larger one that it takes to move the state. The unit of cost then follows the arc itself.
+    If every control is expensive, the costate may be as small as the state weight, or as large as
+    it takes to move the state. So the arc is solved again until the unit of cost suits its costate.
     """
     problem, frame, n = reduced.problem, reduced.frame, reduced.problem.n
     solve = partial(_in_frame, request, impulses)
@@ -138,7 +138,7 @@ def _in_frame(request: Request, impulses: Impulses | None, reduced: Reduced) -> 
         lambda: _obstacle(reduced, given, horizon, optimality.convex, impulses is not None),
     )
     found, count = joined.preimage(ends), smooth.shape[1]
-    # Free controls could jump where they can also steer. They steer.
+    # Where free controls can either steer or jump, take the solution with the smallest jumps.
     idle = Image(joined.kernel[count:], np.ones(jumping.shape[1]), zero_below=1e3 * ZERO_BELOW)
     found -= joined.kernel @ idle.preimage(found[count:])
     if np.linalg.norm(found) > MAX_AMPLIFICATION * np.linalg.norm(ends.reshape(-1, n) / of_x):
@@ -152,7 +152,7 @@ def _in_frame(request: Request, impulses: Impulses | None, reduced: Reduced) -> 
         others = np.abs(np.delete(unseen, np.s_[n : 2 * n], axis=2)).max()
     first, last = (units * (matrix @ coefficients) for matrix in (motions.at_start, motions.at_end))
     jumps = found[count:].reshape(len(given), -1) @ reach.T * of_x
-    # Along an extremal the running cost is half the rate of xᵀp, and a free end cancels its share.
+    # Along an extremal the running cost is d(½xᵀp)/dt. At a free end, ½xᵀp cancels ½xᵀFx.
     cost = -first[:n] @ first[n : 2 * n] / 2
     if terminal is None:
         cost += last[:n] @ last[n : 2 * n] / 2

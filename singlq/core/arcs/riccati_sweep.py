@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -60,7 +60,7 @@ class Partitioned:
 
     def step(self, length: float) -> Step:
         drive, weight, kinds = self.B @ self.B.T, self.C.T @ self.C, self.kinds
-        rate, of_drive, of_weight = (np.linalg.norm(M, 1) for M in (self.A, drive, weight))
+        rate, of_drive, of_weight = (float(np.linalg.norm(M, 1)) for M in (self.A, drive, weight))
         rate = max(rate, math.sqrt(of_drive * of_weight), 1 / length)
         doublings = math.ceil(math.log2(rate * length))
         # In this unit of cost, neither block is larger than the rate.
@@ -137,7 +137,7 @@ class RiccatiSweep:
                 rows + PROBE * row_norms(rows)[:, None] * random.normal(size=rows.shape)
             )
 
-        other = Partitioned(*map(shaken, (plant.A, plant.B, plant.C, plant.G)), plant.kinds)
+        other = replace(plant, **{name: shaken(getattr(plant, name)) for name in "ABCG"})
         # The cost of a mode beyond the controls can swamp the rest, so one state has no part in it.
         state = random.normal(size=len(plant.A))
         probes = np.column_stack([state, state * (plant.kinds != STUCK)])
@@ -196,7 +196,7 @@ def _compressed(rows: Array) -> Array:
     """Rows with the same GᵀG, and no more of them than columns."""
     if len(rows) <= rows.shape[1]:
         return rows
-    return np.triu(lapack.dgeqrf(rows)[0][: rows.shape[1]])
+    return np.asarray(np.triu(lapack.dgeqrf(rows)[0][: rows.shape[1]]))
 
 
 def _root(matrix: Array, used: Array) -> Array:

@@ -51,14 +51,14 @@ class CheapControl:
         """A loop somewhat faster than the plant, or else the fastest that has a moderate gain."""
 
         def is_too_fast(bandwidth: float) -> bool:
-            # The gain is about 1 / √ε, and a hopeless equation is slow to give up on.
+            # The gain is about 1 / √ε. Far too large a one is rejected without solving for it.
             if self._response(bandwidth) * MAX_AMPLIFICATION < 1e-2:
                 return True
             loop = self.at(bandwidth)
             return not loop or loop.error > STEADY / 10 or loop.amplification > MAX_AMPLIFICATION
 
         fastest = float(np.abs(self._poles).max())
-        # The computed poles of a chain of integrators are only rounding.
+        # The computed poles of a chain of integrators are rounding errors, and give no rate.
         high = SEPARATION * (fastest if fastest > 1e-4 else 1.0)
         if not is_too_fast(high):
             return self.at(high)
@@ -82,10 +82,10 @@ class CheapControl:
                 low, high = high, high * STEP
             elif is_enough(low):
                 slow, fast = self.at(low), self.at(high)
-                if slow and slow.extra_cost > other.extra_cost:  # and a faster one is larger still
+                if slow and slow.extra_cost > other.extra_cost:  # too large before good enough
                     return None
                 if slow and fast and low < high and slow.size > 0.99 * fast.size:
-                    break  # an unstable plant needs this much
+                    break  # the gain no longer falls, as an unstable plant needs this much
                 low, high = low / STEP, low
             else:
                 _bisect(is_enough, low, high)

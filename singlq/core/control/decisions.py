@@ -15,7 +15,7 @@ from singlq.core.structure.methods import default_structure
 from singlq.core.structure.plant_pencil import examine
 from singlq.core.structure.result import Structure
 from singlq.core.structure.staircase.balance import ROUNDING_LEVEL, Matrices, Units, balance
-from singlq.core.structure.staircase.method import climb_in_units
+from singlq.core.structure.staircase.method import staircase_in_units
 from singlq.errors import InputError, NoLeastCostError
 
 MAX_WIDTH = 4000  # of 2n + m: the matrices are dense
@@ -95,7 +95,7 @@ def decide(problem: Problem, structure: Structure | None, tol: float | None) -> 
     if pencil and _agree(pencil.chains, structure):
         return Decided(matrices, units, pencil.chains, pencil.doubt and structure.doubt)
 
-    stairs = climb_in_units(*balance(given, tol or ROUNDING_LEVEL), tol).stairs
+    stairs = staircase_in_units(*balance(given, tol or ROUNDING_LEVEL), tol).stairs
     doubled = Chains.from_counts(stairs.counts, problem.m)
     if any(order % 2 for order in doubled.orders):  # Goh's condition fails
         if not pencil:

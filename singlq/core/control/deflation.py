@@ -140,7 +140,8 @@ def _from_weights(matrices: Matrices, chains: Chains) -> RegularPart:
         weights, (weighted, free) = values[order[:rank]], np.split(vectors[:, order], [rank], 1)
         left, sizes, right = np.linalg.svd(B @ free)
         cross = N @ free @ right.T
-        # Any other control has a term in the cost that is linear, with no square to check it.
+        # A control with no weight that moves no state must have no cross term, or the cost is
+        # linear in it.
         moving = int(np.count_nonzero(sizes > 10 * EPS * _largest(B)))
         linear = moving < going_on or _largest(cross[:, going_on:]) > CLEARLY * max(size, 1)
         if linear or np.any(weights <= 0):

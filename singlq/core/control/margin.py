@@ -10,7 +10,7 @@ from scipy import linalg
 from singlq.core.control.lyapunov import balancing
 from singlq.core.linalg.matrices import Array
 
-# Beyond these factors, rounding in the fast poles hides the sign of the slow ones.
+# Beyond these factors, rounding errors in the fast poles hide the sign of the slow ones.
 WIDEST = (1e-6, 1e6)
 # Logarithms of the factors that are always tried: 5% apart near 1, and wider further out.
 TRIALS = (1.15 ** np.arange(1, 28) - 1) / 3

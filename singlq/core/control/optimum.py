@@ -17,11 +17,11 @@ from singlq.errors import NoLeastCostError, SinglqError
 
 # A mode counts as unseen, or beyond the controls, if errors of this relative size make it so.
 HIDDEN = 300 * EPS
-# The second opinion hides less, so that a mode near that limit raises a doubt if it matters.
+# The second solution uses this stricter limit, so a mode between the two can raise a doubt.
 HIDDEN_FOR_SURE = 30 * EPS
 # A least cost with a larger estimated relative error is unreliable.
 ACCURATE = 1e-7
-# In balanced units, a P up to this is what rounding leaves of zero; from factors, its square.
+# In balanced units, a P up to this size is zero to rounding. With C and D, the limit is its square.
 NO_COST = 1e-12
 
 
@@ -96,7 +96,7 @@ def not_stabilisable(A: Array, stuck: Array, time: int) -> str:
 
 def find_optimum(decided: Decided) -> tuple[Optimum, str | None]:
     """Solve a stabilisable problem, and say what is in doubt."""
-    with np.errstate(all="ignore"):  # what overflows is not taken
+    with np.errstate(all="ignore"):  # a solution that overflows is rejected
         found = _solve_twice(decided, aligned=False)
         if found is None or found.error > ACCURATE / 100:
             other = _solve_twice(decided, aligned=True)
@@ -113,7 +113,7 @@ def find_optimum(decided: Decided) -> tuple[Optimum, str | None]:
 
 
 def _solve_twice(decided: Decided, aligned: bool) -> Optimum | None:
-    """Units that are no powers of two leave the problem the same, but round it all anew."""
+    """Estimate the error from a second solution, in units that change every rounding error."""
     matrices, random = decided.matrices, np.random.default_rng(0)
     found = solve_once(decided, HIDDEN, aligned)
     if found is None:

@@ -96,7 +96,8 @@ def _starts(A: Array, B: Array, Q: Array) -> Iterator[Array | None]:
         for extra in 0, 1e-8, 1e-4, 1:  # more weight moves slow poles away from their mirror images
             P = _from_schur_form(A, B * np.sqrt(cost_unit), Q / cost_unit + extra * fresh)
             yield None if P is None else P * cost_unit
-        # A dear control may be needed beside a cheap one. Any gain that stabilises has a cost.
+        # An expensive control may be needed beside a cheap one. So make every control strong, find
+        # a gain that stabilises, and start from the cost of that gain.
         sizes = np.abs(B).max(axis=0)
         boost = np.maximum(1, np.sqrt(rate) / np.where(sizes > 0, sizes, 1))
         if (P := _from_schur_form(A, B * boost, fresh)) is not None:

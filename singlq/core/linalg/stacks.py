@@ -56,7 +56,7 @@ def weights(stack: Stack) -> Stack:
     if "C" not in stack:
         return stack
     C, D = stack["C"], stack["D"]
-    # A few rows are stored dense, though they may pick out a few of very many states.
+    # A C with few rows is stored dense even if it is mostly zeros, but CᵀC must be sparse.
     if C.ndim == 3 and C.shape[2] >= SPARSE_SIZE and np.count_nonzero(C) <= C.size // 20:
         C = sparse.csr_array(C[0])
     cost = {"Q": product(transposed(C), C), "N": product(D.mT, C).mT, "R": D.mT @ D}
@@ -181,7 +181,7 @@ def largest_eigenvalue(gram: Array) -> Array:
                 power = np.linalg.matrix_power(power, 16)
             flat = power.reshape(count, -1)
             squares = np.vecdot(flat, flat)
-            # The error of this Rayleigh quotient is the square of what the test lets through.
+            # The error of this Rayleigh quotient is the square of the tolerance in the test below.
             values = np.vecdot((gram @ power).reshape(count, -1), flat) / squares
             is_settled = (np.einsum("kii->k", power) ** 2 < (1 + 1e-7) * squares) & (values > 1e-50)
     if not is_settled.all():

@@ -11,7 +11,7 @@ from singlq.core.linalg.stacks import Pick, take
 from singlq.core.structure.methods import check_tolerance, warn_if_unreliable
 from singlq.core.structure.result import Chain, first_difference
 from singlq.core.structure.staircase.balance import ROUNDING_LEVEL, balance_pencil
-from singlq.core.structure.staircase.method import climb_alone
+from singlq.core.structure.staircase.method import single_staircase
 from singlq.core.structure.staircase.system import Arithmetic
 
 
@@ -50,7 +50,7 @@ def dae_structure(E: Any, F: Any, tol: float | None = None) -> Chain:
 def _chain(E: Array, F: Array, tol: float | None) -> Chain:
     of_E, of_F, columns = balance_pencil(E, F, tol or ROUNDING_LEVEL)
     system = _Velocities(scaled(E, of_E, columns)[None], scaled(F, of_F, columns)[None])
-    stairs, doubt = climb_alone(system, tol)
+    stairs, doubt = single_staircase(system, tol)
     codims = sorted({on_x_alone for on_x_alone, _ in stairs.counts} - {0})
     return Chain(stairs.without_u[0], np.exp2(columns), codims, stairs.margin[0], doubt)
 

@@ -63,7 +63,7 @@ class IndependentRows:
         normals = self.orthonormal.copy()
         lost = ~(norm_bound(self.rows) * self.inverse_norm < 1e6)
         if lost.any():
-            # Rows of length 1, as `angle` takes them: nearly dependent ones show every rounding.
+            # Normalise as `angle` does: for nearly dependent rows, other rounding would show.
             rows = self.rows[lost] / row_norms(self.rows[lost])[..., None]
             normals[lost] = np.linalg.qr(rows.mT)[0].mT
         return normals

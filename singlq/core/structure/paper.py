@@ -107,7 +107,7 @@ class Recursion:
         n, codim, tol = self.matrices["B"].shape[1], self.phi.rows.shape[1], self.phi.tol
         rho = block[:, :, 2 * n :]
         values, close, _ = bounded_values(rho, tol, self.margin)
-        # The pseudocode may go on from a ρ of full rank, and then takes no row of U.
+        # U is left unset where ρ has full rank: the next step then uses none of its columns.
         U = np.empty((len(rho), rho.shape[1], rho.shape[1]))
         if close.any():
             left, exact, _ = singular(take(rho, where(close)))
@@ -131,7 +131,7 @@ class Recursion:
         A, B, Q, N = self.matrices.values()
         n = B.shape[1]
         sigma, beta = block[:, :, :n], block[:, :, n : 2 * n]
-        if len(self.codims) == 1:  # the pseudocode's are transposes, and BLAS rounds by the layout
+        if len(self.codims) == 1:  # the pseudocode's memory layout, since BLAS rounds by it
             sigma, beta = contiguous(sigma.mT).mT, contiguous(beta.mT).mT
         parts = [
             product(sigma, A) + product(beta, Q),

@@ -20,7 +20,7 @@ from singlq.core.problem import Problem
 from singlq.core.structure.chains import Chains, orthonormal_rows, reduced_against, walk
 from singlq.core.structure.result import Structure
 from singlq.core.structure.staircase.balance import Matrices, Units
-from singlq.core.structure.staircase.method import Staircases, climb_in_units, staircases
+from singlq.core.structure.staircase.method import Staircases, staircase_in_units, staircases
 from singlq.core.structure.staircase.system import Arithmetic, Form, Operator, Stairs
 
 
@@ -68,7 +68,7 @@ def examine_stack(stack: Stack) -> Iterator[tuple[int, Pencil]]:
 
 
 def examine_in_units(balanced: Matrices, units: Units) -> Pencil:
-    found = climb_in_units(balanced, units, None, _DualPlant)
+    found = staircase_in_units(balanced, units, None, _DualPlant)
     return Pencil(stack_of_one(Units(*(-part for part in units)).convert_all(balanced)), found)
 
 

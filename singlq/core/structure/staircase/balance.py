@@ -34,12 +34,13 @@ from singlq.core.structure.staircase.log_fit import Term, fit_exponents
 
 Matrices = dict[str, Matrix]
 
-# An entry this far below its peers may be what rounding left of a zero.
+# An entry this far below its peers may be a zero with a rounding error.
 ROUNDING_LEVEL = 4 * EPS
-# N and R may settle a unit that A, B and Q leave open, but must not talk a small R into size.
+# The weight of N and R in the fit. They fix a unit only where A, B and Q leave it open: with a full
+# weight, the fit would choose units in which a small R looks large.
 MINOR_WEIGHT = 1e-3
-# Entries that stay this small even when balanced are outliers, which only pull the fit askew.
-SECOND_VOTE_LEVEL = 1e-10
+# Entries that stay this small even when balanced are outliers, and are left out of a second fit.
+OUTLIER_LEVEL = 1e-10
 
 
 @dataclass
@@ -115,22 +116,22 @@ def without_small_entries(matrices: Matrices, level: Array | float) -> tuple[Mat
 def balance(matrices: Matrices, level: Array | float) -> tuple[Matrices, Units]:
     """Return the balanced matrices and their units.
 
-    Entries below `level` times their peers have no say, or noise would be blown up into data.
-    As that depends on the units, the vote is taken again in the ones found first.
+    Entries below `level` times their peers are left out of the fit, which would scale noise up to
+    the size of data. Which entries those are depends on the units, so the fit is made twice.
     """
-    voters, changed = without_small_entries(matrices, level)
-    exponents, is_unique = _least_squares(voters)
+    fitted, changed = without_small_entries(matrices, level)
+    exponents, is_unique = _least_squares(fitted)
     balanced, units = _in_units_near(matrices, exponents)
-    new_voters, changed_now = without_small_entries(balanced, np.maximum(level, SECOND_VOTE_LEVEL))
+    refitted, changed_now = without_small_entries(balanced, np.maximum(level, OUTLIER_LEVEL))
     if not (again := changed | changed_now).any():
         return balanced, units
-    # The same voters would find the same optimum, which only has to be rounded afresh.
+    # A fit to the same entries has the same optimum, which only has to be rounded again.
     exponents = exponents - units.as_exponents()
     is_known = is_unique & _round_clearly(exponents, units.states.shape[-1])
-    is_known &= _have_same_entries(voters, new_voters)
+    is_known &= _have_same_entries(fitted, refitted)
     if (is_new := again & ~is_known).any():
         pick = where(is_new)
-        exponents = put(exponents, pick, _least_squares(take_all(new_voters, pick))[0])
+        exponents = put(exponents, pick, _least_squares(take_all(refitted, pick))[0])
     pick = where(again)
     better, correction = _in_units_near(take_all(balanced, pick), take(exponents, pick))
     corrected = units.take(pick).followed_by(correction)

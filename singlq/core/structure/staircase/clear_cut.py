@@ -37,7 +37,7 @@ from singlq.core.structure.staircase.layers import SIGNAL_TO_NOISE
 from singlq.core.structure.staircase.system import Operator, Stairs, System
 
 _UNCLEAR = -1
-# The two passes drop the same rows only up to the square of their size, which must not show.
+# The rows that the two passes drop differ by about tol². Up to this tol, that is negligible.
 _LARGEST_TURNED_TOL = 1e-5
 
 
@@ -69,16 +69,16 @@ def clear_cut_pass(system: System, tol: Array | None) -> Iterator[Stairs]:
     growth = np.maximum(1.0, system.norm_bound())
     error, margin = growth * EPS * np.sqrt(z.shape[2]), np.full(count, np.inf)
     numbers, rows = (np.arange(count), is_turned, growth, error, margin, margin), (z, z, u)
-    first = _Climb(system, tol, (), *numbers, *(none[:, :0].copy() for none in rows))
+    first = _Group(system, tol, (), *numbers, *(none[:, :0].copy() for none in rows))
     pending = list(first.step(z, u, None)) if z.shape[1] else [(first, z)]
-    del z, u, rows  # they can be most of the memory
+    del z, u, rows  # these arrays can take most of the memory
     while pending:
-        climb, new = pending.pop()
+        group, new = pending.pop()
         if new.shape[1]:
-            system = climb.system
-            pending += climb.step(system.next_z(new, _Plain()), system.next_u(new, _Plain()), new)
+            system = group.system
+            pending += group.step(system.next_z(new, _Plain()), system.next_u(new, _Plain()), new)
         else:
-            yield climb.stairs()
+            yield group.stairs()
 
 
 def _are_large_but_dependent(u: Array, tol: Array) -> Array:
@@ -99,7 +99,7 @@ def _turn(u: Array) -> Array:
 
 
 @dataclass
-class _Climb:
+class _Group:
     """Members that have taken the same decisions so far."""
 
     system: System
@@ -115,18 +115,18 @@ class _Climb:
     fixing_z: Array
     fixing_u: Array
 
-    def take(self, pick: Pick) -> _Climb:
+    def take(self, pick: Pick) -> _Group:
         if pick is None:
             return self
         arrays = (take(getattr(self, field.name), pick) for field in fields(self)[3:])
         tol = None if self.tol is None else self.tol[pick]
-        return _Climb(self.system.take(pick), tol, self.counts, *arrays)
+        return _Group(self.system.take(pick), tol, self.counts, *arrays)
 
     def stairs(self) -> Stairs:
         rows = self.found, self.fixing_z, self.fixing_u
         return Stairs(self.members, *rows, self.counts, self.margin, np.zeros_like(self.members))
 
-    def step(self, z: Array, u: Array, parents: Array | None) -> Iterator[tuple[_Climb, Array]]:
+    def step(self, z: Array, u: Array, parents: Array | None) -> Iterator[tuple[_Group, Array]]:
         """Take in the rows (z, u), the derivatives of `parents`. Each group of members that stays
         clear comes with its new rows."""
         acting = self._acting_rows(u, parents)
@@ -140,7 +140,7 @@ class _Climb:
                     rows = rows[0][each, order], rows[1][each, order]
                 yield from self.take(pick)._take_in(*rows, fixes)
 
-    def _take_in(self, z: Array, u: Array, fixes: int) -> Iterator[tuple[_Climb, Array]]:
+    def _take_in(self, z: Array, u: Array, fixes: int) -> Iterator[tuple[_Group, Array]]:
         """The first `fixes` rows have a u-part."""
         if fixes:
             self.fixing_z = np.concatenate([self.fixing_z, z[:, :fixes]], axis=1)
@@ -153,7 +153,7 @@ class _Climb:
                 self._keep(whitener, norm, None)
                 self.error = self.error * np.where(self.is_turned, np.maximum(1.0, norm), 1.0)
         if drops and self.fixing_u.size:
-            # As in the tracked pass, only what no fixed control explains is dropped.
+            # As in the tracked pass, eliminate the fixed controls first, and drop the rest of u.
             fixed = whitener @ self.fixing_u
             explained = u @ fixed.mT
             z = z - explained @ whitener @ self.fixing_z
@@ -176,7 +176,7 @@ class _Climb:
         is_single = z.shape[1] == 1 and self.fixing_u.shape[1:] == (0, 1)
         return self.tol is not None and is_single and self.counts == one_each
 
-    def _end(self, z: Array) -> Iterator[tuple[_Climb, Array]]:
+    def _end(self, z: Array) -> Iterator[tuple[_Group, Array]]:
         """End a chain of single rows where `z` is nothing new, and errors cannot have hidden a
         value. `error` is too coarse to show that, so its growth is taken from column sums."""
         assert self.tol is not None
@@ -214,7 +214,7 @@ class _Climb:
     def _orthonormal(self, z: Array) -> Array:
         size = np.sqrt(maxima(np.vecdot(z, z)))
         z, amplification = self._orthonormal_once(z, None)
-        # Where little cancelled, once is enough.
+        # A second pass is needed only where the first cancelled much of a row.
         again = size * amplification >= 3 * np.sqrt(z.shape[1])
         if (again := again & (self.margin >= RELIABLE_MARGIN)).any():
             pick = where(again)
@@ -239,7 +239,8 @@ class _Climb:
         tol = 0 if self.tol is None else take(self.tol, pick)
         noise, is_turned = SIGNAL_TO_NOISE * take(self.error, pick), take(self.is_turned, pick)
         margin = _margin(whitener, norm, 1 / np.maximum(tol, noise), is_turned)
-        # A turned member must get the tracked pass's margin, not one that our coarse error sets.
+        # If this pass's coarse error bound would set a turned member's margin, leave that member
+        # to the tracked pass, whose estimate is sharper.
         margin[is_turned & (noise > tol) & (margin < AMPLE_MARGIN)] = np.nan
         self.margin = put(self.margin, pick, np.minimum(take(self.margin, pick), margin))
 

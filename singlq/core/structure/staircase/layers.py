@@ -17,8 +17,8 @@ from singlq.core.structure.staircase.system import Operator
 SAMPLES = 2
 # Without a `tol`, a singular value counts if it is this many times its estimated error.
 SIGNAL_TO_NOISE = 300.0
-# A small entry may come from cancellation in whatever made the data, and be this much less
-# accurate than it looks; but no worse than the rounding of an entry of ordinary size.
+# A small entry may come from cancellation in the computation of the data. Its error is taken as
+# this many times its own rounding, but at most the rounding of an entry of ordinary size.
 EARLIER_CANCELLATION = 1e3
 
 # All members read the same noise, at places that depend only on their own decisions so far.
@@ -33,7 +33,7 @@ class Rounding:
         self.turn = turn
 
     def fork(self) -> Rounding:
-        """For work that only some members do, so that it leaves no trace on the others."""
+        """For work that only some members do, so that the others read the same noise."""
         self.turn += 4
         return Rounding(self.turn - 4)
 

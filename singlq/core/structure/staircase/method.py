@@ -46,23 +46,23 @@ def solve_staircase(problem: Problem, tol: float | None) -> Structure:
 
 def solve_in_units(balanced: Matrices, units: Units, tol: float | None) -> Structure:
     """The structure of one problem whose matrices are already in `units`."""
-    return climb_in_units(balanced, units, tol).structure(tol)
+    return staircase_in_units(balanced, units, tol).structure(tol)
 
 
-def climb_in_units(
+def staircase_in_units(
     balanced: Matrices, units: Units, tol: float | None, form: type[Form] = Pontryagin
 ) -> Staircases:
-    [stairs] = climb(form(stack_of_one(balanced)), _for_one(tol))
+    [stairs] = run_passes(form(stack_of_one(balanced)), _for_one(tol))
     return Staircases(stairs, Units(*(np.asarray(part)[None] for part in units)))
 
 
-def climb_alone(system: System, tol: float | None) -> tuple[Stairs, str | None]:
+def single_staircase(system: System, tol: float | None) -> tuple[Stairs, str | None]:
     """The staircase of a balanced system with one member, and what is in doubt, if anything."""
-    [stairs] = climb(system, _for_one(tol))
+    [stairs] = run_passes(system, _for_one(tol))
     return stairs, _doubt(stairs, tol)
 
 
-def climb(system: System, tol: Array | None) -> list[Stairs]:
+def run_passes(system: System, tol: Array | None) -> list[Stairs]:
     """Run the staircase on a balanced system: the quick pass, then the tracked one on the rest."""
     with np.errstate(all="ignore"):  # a member that breaks down shows it in its margin
         found = list(clear_cut_pass(system, tol))
@@ -147,11 +147,11 @@ class Staircases:
 def staircases(stack: Stack, tol: Array | None, form: type[Form] = Pontryagin) -> list[Staircases]:
     """Solve every member. `tol` has a value for each, or is None for all."""
     if tol is not None:
-        return _balance_and_climb(stack, tol, form)
+        return _balance_and_run(stack, tol, form)
     found = _clear_cut_as_given(stack, form)
     if (rest := _unsettled([part.stairs for part in found], size_of(stack))).any():
         members, stack = np.flatnonzero(rest), take_all(stack, where(rest))
-        for first in _balance_and_climb(stack, None, form):
+        for first in _balance_and_run(stack, None, form):
             for part in _reviewed(first, stack, form):
                 found.append(part.numbered(members[part.members]))
     return found
@@ -164,9 +164,9 @@ def _clear_cut_as_given(stack: Stack, form: type[Form]) -> list[Staircases]:
         return _with_units(list(clear_cut_pass(form(matrices), None)), units)
 
 
-def _balance_and_climb(stack: Stack, tol: Array | None, form: type[Form]) -> list[Staircases]:
+def _balance_and_run(stack: Stack, tol: Array | None, form: type[Form]) -> list[Staircases]:
     balanced, units = balance(stack, ROUNDING_LEVEL if tol is None else tol)
-    return _with_units(climb(form(balanced), tol), units)
+    return _with_units(run_passes(form(balanced), tol), units)
 
 
 def _with_units(found: list[Stairs], units: Units) -> list[Staircases]:
@@ -185,7 +185,7 @@ def _reviewed(first: Staircases, stack: Stack, form: type[Form]) -> Iterator[Sta
             continue
         names = [name for name in given if cleaned[name] is not given[name]]
         removed = take_all({name: given[name] - cleaned[name] for name in names}, pick)
-        for second in _balance_and_climb(take_all(cleaned, pick), None, form):
+        for second in _balance_and_run(take_all(cleaned, pick), None, form):
             same = part.take(second.members)
             outcomes = [form.outcome(one.stairs, given) for one in (same, second)]
             if outcomes[0] == outcomes[1]:

@@ -56,8 +56,8 @@ class Span:
         along = self._sweep(layers[:, 0]).astype(np.float32)
         brought = np.multiply(along @ self._errors[:, : self.count], EPS, dtype=float)
         layers[:, 1:] -= brought.reshape(members, height, SAMPLES, width).swapaxes(1, 2)
-        # An error within the span is no error. Left in, it only inflates the estimate, so a long
-        # chain saves that sweep until the estimate has doubled.
+        # An error within the span leaves the span the same, and only inflates the estimate. Taking
+        # it out is costly in a long chain, so there that waits until the estimate has doubled.
         if self.count * width < SHORT_CHAIN_ENTRIES:
             self._sweep(error_rows(layers))
         elif _relative_error(layers) > 2 * self._swept_error:

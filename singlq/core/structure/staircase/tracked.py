@@ -41,16 +41,16 @@ def tracked_pass(system: System, tol: Array | None) -> Iterator[Stairs]:
     """The staircase of a balanced system, for every member."""
     rounding = Rounding()
     z, u = system.first_z(rounding), system.first_u(rounding)
-    pending = [(_Climb(system, tol, rounding, z[:, :, :0], u[:, :, :0]), z, u)]
+    pending = [(_Group(system, tol, rounding, z[:, :, :0], u[:, :, :0]), z, u)]
     while pending:
-        climb, z, u = pending.pop()
+        group, z, u = pending.pop()
         if z.shape[2]:
-            pending += climb.step(z, u)
+            pending += group.step(z, u)
         else:
-            yield climb.stairs()
+            yield group.stairs()
 
 
-class _Climb:
+class _Group:
     """Members that have taken the same decisions so far. All their rows are layers."""
 
     def __init__(self, system: System, tol: Array | None, rounding: Rounding, z: Array, u: Array):
@@ -66,7 +66,7 @@ class _Climb:
         rows = self._span.rows, self._fixing_z[:, 0], self._fixing_u[:, 0]
         return Stairs(self._members, *rows, self._counts, self._margin, self._closest)
 
-    def step(self, z: Array, u: Array) -> Iterator[tuple[_Climb, Array, Array]]:
+    def step(self, z: Array, u: Array) -> Iterator[tuple[_Group, Array, Array]]:
         """Take in the rows (z, u). Each group of members comes with the next rows."""
         known = self._fixing_u.shape[2]
         if known:
@@ -74,15 +74,15 @@ class _Climb:
             u = np.concatenate([self._fixing_u, u], axis=2)
             self._fixing_z, self._fixing_u = z[:, :, :0], u[:, :, :0]
         for part, rest in self._split(z, u, known):
-            for climb, new in part._extend(rest):
-                climb._counts += ((climb._span.count, climb._fixing_u.shape[2]),)
-                system, rounding = climb._system, climb._rounding
+            for group, new in part._extend(rest):
+                group._counts += ((group._span.count, group._fixing_u.shape[2]),)
+                system, rounding = group._system, group._rounding
                 if new.shape[2]:
-                    yield climb, system.next_z(new, rounding), system.next_u(new, rounding)
+                    yield group, system.next_z(new, rounding), system.next_u(new, rounding)
                 else:
-                    yield climb, new, new
+                    yield group, new, new
 
-    def _take(self, pick: Pick) -> _Climb:
+    def _take(self, pick: Pick) -> _Group:
         if pick is None:
             return self
         part = copy.copy(self)
@@ -94,7 +94,7 @@ class _Climb:
         part._margin, part._closest = self._margin[pick], self._closest[pick]
         return part
 
-    def _split(self, z: Array, u: Array, known: int) -> Iterator[tuple[_Climb, Array]]:
+    def _split(self, z: Array, u: Array, known: int) -> Iterator[tuple[_Group, Array]]:
         """Rotate the rows into those with independent u-parts, which are set aside, and the
         others, whose z-parts come back. At least `known` rows have a u-part."""
         found = self._fixing_u.shape[2]
@@ -124,7 +124,7 @@ class _Climb:
             else:
                 directions = (take(right, pick)[:, :rank] / take(columns, pick)[:, None]).mT
                 rotation, solver = _graded_rotation(rest_u[:, 0], directions)
-                # Removing large, noisy directions can bring a small and accurate one to light.
+                # Removing large, noisy directions can reveal a small and accurate one.
                 yield from part._split(*part._eliminate(rest_z, rest_u, rotation, solver), known)
 
     def _set_aside(self, z: Array, u: Array) -> None:
@@ -138,16 +138,16 @@ class _Climb:
         top, rest = rotated[:, :, :rank], rotated[:, :, rank:]
         self._set_aside(top[..., :width], top[..., width:])
         leftover = rest[..., width:]
-        # The solver is accurate in norm only: a trace of every top row stays, even of one whose
-        # weight should be exactly 0.
+        # `solver` is accurate in norm only, so each top row leaves a rounding error in the rest,
+        # even a row whose coefficient should be exactly 0.
         sizes = _positive(row_norms(top[:, 0, :, width:]))[:, None]
         weight = maxima(magnitude(leftover) @ np.abs(solver) * sizes)
         trace = weight[..., None] * (1 / sizes @ magnitude(top))
-        # In the error layers this is the rotation's own derivative; in layer 0, a refinement.
+        # This refines the values, and adds to the error layers the error of the rotation itself.
         rest = self._rounding.rounded(rest - leftover @ solver[:, None] @ top[:, :1], trace)
         return rest[..., :width], rest[..., width:]
 
-    def _extend(self, given: Array) -> Iterator[tuple[_Climb, Array]]:
+    def _extend(self, given: Array) -> Iterator[tuple[_Group, Array]]:
         """Add to the span what is new in these rows, and hand that back, orthonormal."""
         room = given.shape[-1] - self._span.count
         if given.shape[2] == 0 or room == 0:
@@ -200,7 +200,7 @@ class _Climb:
             new = put(new, pick, rounding.mix((left / values[:, None]).mT, rows))
         new = take(new, None)
         errors = error_rows(new)
-        errors -= errors @ new[:, 0].mT @ new[:, 0]  # an error within the span is no error
+        errors -= errors @ new[:, 0].mT @ new[:, 0]  # an error along a row leaves the span the same
         self._span.append(new)
         return new
 
@@ -236,7 +236,7 @@ def _project(z: Array, span: Span, rounding: Rounding) -> Array:
         return rounding.rounded(left, magnitude(rows) + np.abs(left[:, 0]))
 
     left, rounding = once(z, span, rounding), rounding.fork()
-    # Where little cancelled, once is enough.
+    # A second projection is needed only where the first cancelled much of a row.
     again = np.asarray((row_norms(left[:, 0]) <= 0.7 * row_norms(z[:, 0])).any(axis=1))
     if again.any():
         pick = where(again)
