@@ -14,7 +14,9 @@ from benchmarks.studies import CHECKOUT, Measured, measure_command, run_study, w
 
 
 def study_of(folder: Path, points: float) -> Path:
-    return write_study(folder, SWEEP | {"seeds": round(points / len(SWEEP["delta"]))})
+    """A smaller study has the first half of the values of δ, where a point costs more."""
+    delta = SWEEP["delta"] if points >= 1e9 else SWEEP["delta"][:50]
+    return write_study(folder, SWEEP | {"delta": delta, "seeds": round(points / len(delta))})
 
 
 def measure(folder: Path, points: float, note: str) -> Measured:
