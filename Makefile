@@ -8,8 +8,9 @@ LOWEST := .venv-lowest
 study: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
 
+# uv compiles nothing, so Python must keep its bytecode. Many tests wait, hence three at a time.
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # The tests again, with each dependency at its lower bound. TESTS may name some of them.
 test-lowest: $(LOWEST)/installed
@@ -35,8 +36,10 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# The tests need 200 packages, which take pip minutes and uv seconds.
 .venv/installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[test]'
+	$(BIN)/pip install --quiet uv
+	$(BIN)/python -m uv pip install --quiet --editable '.[test]'
 	touch $@ .venv/installed
 
 # The oldest zarr gets a numcodecs of its own age: with a later one, each import warns.
