@@ -18,7 +18,7 @@ from singlq.evaluate.failures import MAX_REASONS, failure_status, trace_of
 from singlq.evaluate.kernel import Kernel
 from singlq.evaluate.measuring import FunctionMeasure
 from singlq.evaluate.parts import Computation, Part
-from singlq.evaluate.recipe import Recipe, check_code
+from singlq.evaluate.recipe import Recipe
 from singlq.evaluate.robustness import LoopMeasure
 from singlq.families.doubts import caught_doubts
 from singlq.families.draws import USERS_ERRORS, Draws
@@ -31,7 +31,6 @@ from singlq.usercode.inputs import VARIABLE
 
 class Evaluator:
     def __init__(self, recipe: Recipe, n: int):
-        check_code(recipe.code)
         self._recipe, self._n = recipe, n
         self._computation = computation_of(recipe, n)
         self._draws: Draws | MemoryError | None = None

@@ -12,8 +12,9 @@ from singlq.core.linalg.matrices import Array
 from singlq.core.structure.methods import STACKED_METHODS
 from singlq.errors import InputError
 from singlq.evaluate.failures import KILLED, failure_status, timed_out
-from singlq.evaluate.isolation import Crash, Overrun, evaluator_for
+from singlq.evaluate.isolation import evaluator_for
 from singlq.evaluate.parts import Part
+from singlq.evaluate.processes import Crash, Overrun
 from singlq.evaluate.recipe import Recipe
 from singlq.store.boxes import Span
 from singlq.store.points import Points

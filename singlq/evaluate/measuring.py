@@ -37,7 +37,9 @@ class FunctionMeasure:
                 self._nominal.append(error)
 
     def fill(self, part: Part, values: Array) -> Iterator[Remark]:
+        assert self._draws
         remarks: list[Remark] = []
+        seeds = self._draws.seeds.tolist()
         axes = (axis.tolist() for axis in (part.draw, part.method, part.delta, part.tol))
         with caught_doubts() as doubts:
             for place, (draw, method, delta, tol) in enumerate(zip(*axes, strict=True)):
@@ -48,7 +50,9 @@ class FunctionMeasure:
                     arguments = self._arguments(nominal, draw, part.methods[method], delta, tol)
                     doubts.clear()
                     ask = partial(self._ask, arguments=arguments)
-                    values[:, place] = self._function.caller("measure").call(ask, 0, 0)
+                    values[:, place] = self._function.caller("measure").call(
+                        ask, self._n, seeds[draw]
+                    )
                     if doubts:
                         remarks.append((np.array([place]), UNRELIABLE + doubts[0]))
                 except USERS_ERRORS as error:

@@ -1,7 +1,7 @@
-"""Stop a family whose own code fails at every point.
+"""Stop a family or a measure whose own code fails at every point.
 
-Its first points share a size and a few seeds, and the fault may be theirs alone. So before the
-family is given up, a sample from all over its grid is tried.
+Its first points share a size and a few seeds, and the fault may be theirs alone. So before it
+is given up, a sample from all over its grid is tried.
 """
 
 from __future__ import annotations
@@ -20,8 +20,8 @@ SAMPLE_POINTS = 48
 
 class EarlyStop:
     def __init__(self, paces: list[Pace]):
-        self._paces = paces = [pace for pace in paces if not pace.recipe.measure]
-        # A family with points in the cache has worked, and is retrying those that did not.
+        self._paces = paces
+        # One with points in the cache has worked, and is retrying those that did not.
         self._cleared = {pace.recipe.key for pace in paces if pace.column.seconds}
         self._failed: Counter[str] = Counter()
         self._first_status: dict[str, str] = {}
@@ -30,7 +30,7 @@ class EarlyStop:
     def note(self, plan: Plan, outcome: Outcome) -> list[Plan]:
         """Take note of an outcome. Return the sample, when it is time to try it."""
         key = plan.pace.recipe.key
-        if key in self._cleared or plan.pace.recipe.measure or plan.verdict:
+        if key in self._cleared or not plan.pace.recipe.functions or plan.verdict:
             return []
         if outcome.computed or outcome.aside or not all(map(is_users_fault, outcome.failures)):
             self._cleared.add(key)
@@ -52,8 +52,9 @@ class EarlyStop:
         key = plan.pace.recipe.key
         if key in self._cleared or key not in self._sampled:
             return None
+        kind = "measure" if plan.pace.recipe.measure else "family"
         first = self._first_status[key].removeprefix("failed: ")
-        return f"failed: the family was stopped early, as all that were tried failed: {first}"
+        return f"failed: the {kind} was stopped early, as all that were tried failed: {first}"
 
 
 def _sample(paces: list[Pace]) -> list[Plan]:

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from singlq.evaluate.filling import Filler
-from singlq.evaluate.isolation import end_children
+from singlq.evaluate.processes import end_children
 from singlq.evaluate.recall import recall
 from singlq.execute.backlog import recipe_of
 from singlq.execute.priors import priors_of

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from singlq.errors import SinglqError
-from singlq.evaluate.isolation import end_children
+from singlq.evaluate.processes import end_children
 from singlq.execute.backlog import check_memory
 from singlq.execute.losses import LOSSES_TO_FAIL
 from singlq.execute.pool import Pool, WorkerLost

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -174,9 +173,7 @@ def _changed(before: State | None, after: State | None) -> set[str]:
 def _outline(answer: Any) -> tuple[Array, Array]:
     """A few numbers that stand for a problem or a measure's values, and what rounding may add."""
     if not isinstance(answer, Problem):
-        values = np.zeros(0)
-        with suppress(TypeError, ValueError):  # then its point fails anyway
-            values = np.array(answer, dtype=float, ndmin=1)
+        values = np.array(answer, dtype=float, ndmin=1)
         return values, 1e-9 * abs(values) + 1e-12
     sums, rounding = [], []
     for matrix in answer.matrices.values():

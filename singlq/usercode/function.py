@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -48,11 +47,6 @@ class UserFunction:
     def caller(self, role: str) -> Caller:
         """Loads the function, which is code that the study names, once in each process."""
         return _caller(self, role)
-
-    def load(self) -> Callable[..., Any]:
-        """The function as a measure."""
-        caller = self.caller("measure")
-        return lambda **arguments: caller.call(lambda function: function(**arguments), 0, 0)
 
     def key(self, digest: str) -> str:
         """The name in the cache of something that is made with this function."""

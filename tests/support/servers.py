@@ -45,9 +45,10 @@ class DaskServers(ExitStack):
         wait_until(lambda: self.file.exists() and self.file.stat().st_size, "the scheduler")
         return json.loads(self.file.read_text())["address"]
 
-    def add_worker(self, *options, env=None):
+    def add_worker(self, *options, env=None, launcher=()):
         self._workers += 1
         command = (*_module("dask_worker"), "--nthreads", "1", *self._options, *options)
+        command = (*launcher, *command)
         folder = self._folder / f"worker{self._workers}"
         # A worker with no credentials for a store must not ask a cloud's metadata service.
         env = {"AWS_EC2_METADATA_DISABLED": "true"} | (env or {})

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import singlq
 
@@ -43,8 +44,8 @@ def deadly_to_its_worker_once(n, rng, seed, delta):
 
 
 def _kill_the_worker():
-    """A family runs in a child of its worker. Use this only with a cluster of the test's own."""
-    os.kill(os.getppid(), signal.SIGKILL)
+    """A family runs in a worker's grandchild. Use this only with a cluster of the test's own."""
+    psutil.Process().parent().parent().kill()
     time.sleep(60)
 
 

@@ -207,3 +207,8 @@ def test_an_unseeded_generator_only_warns_and_keeps_its_points(tmp_path, kind):
         found = run(study_of(kind, tmp_path, text, seeds=seeds))
         assert (found.computed, found.failed) == (computed, 0)
         assert "draws from a generator that is unseeded" in found.cautions[0]
+
+
+def test_a_measure_that_draws_from_a_global_generator_has_a_draw_for_each_seed(tmp_path):
+    text = "model = lambda: Problem(1, 1, 1)\nentry = lambda: np.random.rand()"
+    assert len(set(run(study_of("file", tmp_path, text)).entry)) == 2

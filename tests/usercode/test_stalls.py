@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import psutil
 
-from singlq.execute import backlog, pool
+from singlq.evaluate.failures import KILLED
+from singlq.execute import backlog, early_stop, pool
 from tests.support.commands import wait_until
 from tests.usercode.runs import either, hangs_at_seven, run, study_of
 
@@ -69,3 +70,15 @@ def model(seed):
     found = run(study_of(kind, tmp_path, text, seeds=80, measures=[]), is_isolated=True)
     assert found.status == ["ok"] * 80
     assert max(map(int, (tmp_path / "memory").read_text().split())) < 500e6
+
+
+def test_a_crash_fails_its_own_point_alone(tmp_path):
+    text = "model = lambda seed: os.kill(os.getpid(), 9) if seed == 3 else Problem(seed, 1, 1)"
+    found = run(study_of("file", tmp_path, text, seeds=9, measures=[]), is_isolated=True)
+    assert found.status == [KILLED if seed == 3 else "ok" for seed in range(9)]
+
+
+def test_a_family_that_always_overruns_is_stopped_early(tmp_path, monkeypatch):
+    monkeypatch.setattr(early_stop, "SAMPLE_POINTS", 2)
+    study = study_of("file", tmp_path, "model = lambda: time.sleep(9)", seeds=9999, timeout=0.02)
+    assert "stopped early" in run(study, is_isolated=True).status[-1]

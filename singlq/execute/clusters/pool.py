@@ -15,7 +15,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, Scheduler, SchedulerPlugin
 
 from singlq.errors import SinglqError
-from singlq.evaluate.isolation import end_children
+from singlq.evaluate.processes import end_children
 from singlq.evaluate.recipe import CodeMismatch
 from singlq.execute.clusters.watch import Watch, code_mismatch, lost_scheduler
 from singlq.execute.pool import Pool, WorkerLost
