@@ -122,6 +122,11 @@ class Backlog:
         self.put_back(plan.between(stop, plan.stop))
         return plan.between(plan.start, stop)
 
+    def give_up(self, pace: Pace, verdict: str) -> None:
+        """Its waiting points are all to get this status, in as few tiles as may be."""
+        waiting = self._waiting
+        self._waiting = deque(replace(p, verdict=verdict) if p.pace is pace else p for p in waiting)
+
     def put_back(self, plan: Plan) -> None:
         if plan.overran:
             self._aside.append(plan)

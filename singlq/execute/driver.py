@@ -59,8 +59,10 @@ class Driver:
             if backlog.has_only_slow_points and pool.flying >= max(pool.threads, 1):
                 break
             plan = backlog.take(backlog.tile_seconds(max(pool.threads, 1)))
-            verdict = self._early_stop.verdict(plan)
-            self._submit(pool, replace(plan, verdict=verdict) if verdict else plan)
+            if not plan.verdict and (verdict := self._early_stop.verdict(plan)):
+                backlog.give_up(plan.pace, verdict)
+                plan = replace(plan, verdict=verdict)
+            self._submit(pool, plan)
         if self._losses.suspects and not (pool.flying or backlog):
             self._submit(pool, self._losses.next_trial())
 
