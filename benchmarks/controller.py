@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 import singlq
-from tests.oracles import precise, problems, slicot
+from tests.oracles import precise, problems, slicot, small_weight
 
 ACCURATE = 1e-6
 EPSILONS = (1e-4, 1e-8, 1e-12)
@@ -23,9 +23,7 @@ def by_singlq(problem):
 
 
 def by_scipy(problem, epsilon=0.0):
-    R = problem.R + epsilon * np.eye(problem.m)
-    P = linalg.solve_continuous_are(problem.A, problem.B, problem.Q, R, s=problem.N)
-    return P, np.linalg.solve(R, problem.B.T @ P + problem.N.T), True
+    return *small_weight.riccati(problem, epsilon), True
 
 
 def attempt(solver, problem, truth):

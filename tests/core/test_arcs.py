@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import integrate, linalg, sparse
+from scipy import integrate, sparse
 from scipy.sparse.linalg import spsolve
 
 from singlq import (
@@ -13,7 +13,7 @@ from singlq import (
     optimality,
     regulator,
 )
-from tests.oracles import slicot
+from tests.oracles import slicot, small_weight
 from tests.oracles.problems import integer_problem, needs_shared, plant, rescaled
 
 DOUBLE_INTEGRATOR = Problem([[0, 1], [0, 0]], [0, 1], np.eye(2))
@@ -27,9 +27,8 @@ def gaussian_problem(seed, weighted):
 
 
 def riccati(problem, epsilon=0.0):
-    R = problem.R + epsilon * np.eye(problem.m)
-    P = linalg.solve_continuous_are(problem.A, problem.B, problem.Q, R, s=problem.N)
-    return P, -np.linalg.solve(R, problem.B.T @ P + problem.N.T)
+    P, K = small_weight.riccati(problem, epsilon)
+    return P, -K
 
 
 def assert_is_a_trajectory(problem, found):

@@ -24,7 +24,7 @@ from singlq import (
 )
 from singlq.core.control.design import replaces_arcs
 from singlq.core.control.margin import gain_margin
-from tests.oracles import precise, problems
+from tests.oracles import precise, problems, small_weight
 
 pytestmark = pytest.mark.filterwarnings("error::singlq.UnreliableWarning")
 norm = np.linalg.norm
@@ -174,6 +174,31 @@ def test_a_huge_gain_is_replaced_or_warns():
     with pytest.warns(UnreliableWarning, match="swamp"):
         lqr(ROD, design="arcs")
     assert [replaces_arcs(p) for p in (ROD, MOTOR, MOTOR.replace(R=1))] == [True, False, False]
+
+
+def test_a_weak_actuator_beside_a_strong_one_gets_no_huge_gain():
+    problem = Problem(MOTOR.A, MOTOR.B @ [[1, 1e-5]], MOTOR.Q)
+    gains = lqr(problem)
+    assert (gains.design, norm(gains.K) < 2 * norm(lqr(MOTOR).K)) == ("riccati", True)
+    assert gains.extra_cost <= lqr(problem, design="arcs").extra_cost
+    assert pytest.approx(gains.K) == lqr(problem, bandwidth=gains.bandwidth, design="riccati").K
+
+
+@problems.needs_shared
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning", "ignore::RuntimeWarning")
+def test_gains_of_published_plants_have_a_margin_and_are_not_needlessly_large():
+    beaten = []
+    for name, problem in problems.singular_without_cross_weight().items():
+        if problem.n <= 20:
+            try:
+                ours = small_weight.measure(problem, lqr(problem).K)
+            except NoLeastCostError:  # two are not stabilisable
+                continue
+            assert ours.has_margin, name
+            theirs = small_weight.smallest_gain(problem, ours.cost)
+            beaten.append(bool(theirs and theirs.size < ours.size / 10))
+    assert len(beaten) > 90
+    assert np.mean(beaten) <= 0.02
 
 
 @pytest.mark.parametrize("first", [0.3333333333, 0.3333333334])

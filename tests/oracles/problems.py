@@ -111,6 +111,17 @@ def compleib(name):
         return Problem.from_output(*(file[key] for key in "ABCD")), file.get("P")
 
 
+def singular_without_cross_weight():
+    """The published problems, by name, for which R + εI promises a gain margin."""
+    every = {name: compleib(name)[0] for name in expected_compleib()}
+    every |= {name: plant(name) for name in PLANTS}
+    return {
+        name: problem
+        for name, problem in every.items()
+        if np.linalg.matrix_rank(problem.D) < problem.m and not problem.N.any()
+    }
+
+
 def hard_cases():
     """Inputs that were once answered wrongly, by name, or none without the reference data."""
     return json.loads((SHARED / "hard" / "cases.json").read_text()) if SHARED.is_dir() else {}

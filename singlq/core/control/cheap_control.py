@@ -1,4 +1,4 @@
-"""The design "riccati": the optimal gain for R + εI in balanced units, with ε set by a bandwidth.
+"""The design "riccati": the optimal gain for R + εI, with ε set by a bandwidth.
 
 Without a cross weight, such a gain keeps the loop stable when it is multiplied by any factor above
 ½ (Safonov and Athans, "Gain and phase margin for multiloop LQG regulators", 1977).
@@ -31,11 +31,16 @@ STEP, MAX_STEPS, BISECTIONS = 4.0, 24, 5
 
 
 class CheapControl:
-    """The gains of one singular problem. Bandwidths are in balanced units."""
+    """The gains of one singular problem. Bandwidths are in balanced units.
 
-    def __init__(self, decided: Decided, optimum: Optimum, law: Array):
+    The added cost is ε‖u‖², with u in balanced units, or else in the user's.
+    """
+
+    def __init__(self, decided: Decided, optimum: Optimum, law: Array, in_users_units: bool):
         self._decided, self._optimum, self._law = decided, optimum, law
-        self._A, self._B = decided.matrices["A"], decided.matrices["B"]
+        exponents = decided.units.controls * in_users_units
+        self._weights = np.exp2(exponents - exponents.min())
+        self._A, self._B = decided.matrices["A"], decided.matrices["B"] / self._weights
         self._poles = np.linalg.eigvals(self._A)
         self._loops: dict[float, Loop | None] = {}
 
@@ -107,7 +112,7 @@ class CheapControl:
         root = self._response(bandwidth)
         if not 1e-100 < root < 1e100:
             return None
-        regular = _with_control_weight(self._decided, root)
+        regular = _with_control_weight(self._decided, root * self._weights)
         best = None
         for aligned in False, True:
             try:
@@ -141,14 +146,14 @@ class CheapControl:
         return max(float(np.linalg.norm(response, 2)) for response in responses) or 1.0
 
 
-def _with_control_weight(decided: Decided, root: float) -> Decided:
-    """The problem with R + root² I."""
+def _with_control_weight(decided: Decided, roots: Array) -> Decided:
+    """The problem with the squares of `roots` added to the diagonal of R."""
     matrices, m = dict(decided.matrices), decided.matrices["B"].shape[1]
     if "C" in matrices:
         matrices["C"] = np.pad(matrices["C"], ((0, m), (0, 0)))
-        matrices["D"] = np.vstack([matrices["D"], root * np.eye(m)])
+        matrices["D"] = np.vstack([matrices["D"], np.diag(roots)])
     else:
-        matrices["R"] = matrices["R"] + root**2 * np.eye(m)
+        matrices["R"] = matrices["R"] + np.diag(roots**2)
     return replace(decided, matrices=matrices, chains=Chains((0,) * m))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from singlq.core.control.cheap_control import CheapControl
 from singlq.core.control.decisions import Decided, check_problem, decide
 from singlq.core.control.feedback import Feedback
-from singlq.core.control.loop import Loop, arcs_loop, close_loop, users_cost, users_gain
+from singlq.core.control.loop import STEADY, Loop, arcs_loop, close_loop, users_cost, users_gain
 from singlq.core.control.optimum import (
     Optimum,
     beyond_control,
@@ -26,7 +26,7 @@ DESIGNS = {
     ARCS: "it is optimal from the states that need no impulse",
     RICCATI: "it is the optimal gain for R + εI",
 }
-# A sound "arcs" gain gives way to one that is this many times smaller, at no more cost.
+# A sound gain gives way to one that is this many times smaller, at no more cost.
 MUCH_SMALLER = 10.0
 # A "riccati" gain may be this many times larger than the "arcs" gain whose cost it matches.
 MUCH_LARGER = 1000.0
@@ -72,6 +72,11 @@ def find_design(problem: Problem, bandwidth: float | None, name: str | None) -> 
         name = name or (RICCATI if feedback.is_attained else ARCS)
     elif name != ARCS:
         name, loop = _choose(decided, optimum, feedback.law, loop, speed, name == RICCATI)
+        # Balanced units give every control a like share of the work, however weak it is.
+        if loop and np.ptp(units.controls) > 0:
+            cheap = CheapControl(decided, optimum, feedback.law, in_users_units=True)
+            if smaller := _much_smaller(cheap, loop, speed):
+                name, loop = RICCATI, smaller
     if loop is None:
         advice = ["another bandwidth, or none"] * bool(bandwidth)
         advice += ['the design "riccati"'] * (name == ARCS and not is_regular)
@@ -118,18 +123,13 @@ def _choose(
     is_forced: bool,
 ) -> tuple[str, Loop | None]:
     """The "riccati" loop if it is forced or is the better one, or else the "arcs" loop."""
-    cheap = CheapControl(decided, optimum, law)
+    cheap = CheapControl(decided, optimum, law, in_users_units=False)
     idle = close_loop(decided, optimum, law, np.zeros_like(decided.matrices["B"].T), 0.0)
     # A gain that saves under 1% of what could be saved is no better than none.
     is_useless = bool(arcs and idle and arcs.extra_cost > 0.99 * idle.extra_cost > 0)
     if arcs and not (arcs.doubt or is_useless or is_forced):
-        limit = arcs.size / MUCH_SMALLER
-        other = arcs.bandwidth and (
-            cheap.at(bandwidth) if bandwidth else cheap.as_good_as(arcs, limit)
-        )
-        if other and other.size < limit and other.extra_cost <= arcs.extra_cost and not other.doubt:
-            return RICCATI, other
-        return ARCS, arcs
+        other = _much_smaller(cheap, arcs, bandwidth)
+        return (RICCATI, other) if other else (ARCS, arcs)
 
     other = cheap.at(bandwidth) if bandwidth else None
     if not bandwidth:
@@ -140,6 +140,17 @@ def _choose(
     if is_forced or not arcs or _severity(other) < max(_severity(arcs), is_useless):
         return RICCATI, other
     return ARCS, arcs
+
+
+def _much_smaller(cheap: CheapControl, loop: Loop, bandwidth: float | None) -> Loop | None:
+    """A sound "riccati" loop with a much smaller gain and no more cost, if there is one."""
+    if not loop.bandwidth:
+        return None
+    limit = loop.size / MUCH_SMALLER
+    other = cheap.at(bandwidth) if bandwidth else cheap.as_good_as(loop, limit)
+    if not other or other.size >= limit or other.extra_cost > (1 + STEADY) * loop.extra_cost:
+        return None
+    return None if other.doubt else other
 
 
 def _severity(loop: Loop | None) -> int:
