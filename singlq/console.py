@@ -49,7 +49,9 @@ class _Console(logging.Handler):
                 self._bar = None
         elif record.levelno >= logging.INFO:
             start = "warning: " if record.levelno == logging.WARNING else ""
-            print(start + text, file=sys.stderr, flush=True)
+            # A notebook shows stderr in red, as it shows a fault.
+            is_plain = record.levelno == logging.INFO and _is_notebook()
+            print(start + text, file=sys.stdout if is_plain else sys.stderr, flush=True)
 
 
 class _Terminal:
@@ -86,7 +88,11 @@ class _Notebook:
 
 
 def _new_bar() -> _Terminal | _Notebook | None:
-    ipython = sys.modules.get("IPython")
-    if ipython and hasattr(ipython.get_ipython(), "kernel"):
-        return _Notebook(ipython)
+    if _is_notebook():
+        return _Notebook(sys.modules["IPython"])
     return _Terminal() if sys.stderr.isatty() else None
+
+
+def _is_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")

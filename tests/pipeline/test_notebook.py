@@ -42,6 +42,7 @@ def test_the_example(tmp_path):
     said = "".join(output.text for output in outputs if output.get("name") == "stderr")
     # A checkout whose numerical code is being edited says so. Nothing else is to be said.
     assert [line for line in said.splitlines() if "has been edited" not in line] == []
+    assert "To compute: 72 points" in next(each.text for each in outputs if "text" in each)
     assert len(shown(outputs, "image/png")) == 2
     first_bar, results, _ = shown(outputs, "text/html")
     assert '<progress value="1.0000"></progress> cables: 72/72 points' in first_bar
