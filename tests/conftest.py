@@ -1,5 +1,9 @@
+import os
+import shutil
+
 import pytest
 
+from tests.support.commands import CHECKOUT
 from tests.support.installing import install_wheel
 from tests.support.servers import DaskServers
 from tests.support.studies import do_stages, numbers_of, write_study
@@ -25,3 +29,13 @@ def local_numbers(tmp_path_factory):
 def wheel(tmp_path_factory):
     """The environment in which singlq is that of a wheel."""
     return {"PYTHONPATH": str(install_wheel(tmp_path_factory.mktemp("wheel")))}
+
+
+@pytest.fixture
+def with_slurm():
+    tools = ("munged", "slurmctld", "slurmd", "sbatch", "unshare", "ip")
+    if absent := [tool for tool in tools if not shutil.which(tool)]:
+        pytest.skip(f"Slurm cannot start: {', '.join(absent)} is not installed")
+    if os.geteuid() != 0:
+        pytest.skip("Slurm cannot start: it needs root, for a network namespace of its own")
+    return "unshare", "--net", CHECKOUT / "tests" / "support" / "with_slurm.sh"

@@ -73,6 +73,17 @@ def test_workers_that_come_and_go_without_an_answer_end_the_run(threads, monkeyp
         replace_the_worker()
 
 
+def test_a_run_ends_if_every_worker_stays_paused(threads, monkeypatch):
+    monkeypatch.setattr(watch, "LOOK_SECONDS", 0)
+    monkeypatch.setattr(watch, "PAUSED_SECONDS", 0)
+    client, cluster = threads
+    watching = watch.Watch(client, patience=60)
+    watching.look()
+    cluster.workers[0].memory_manager.memory_pause_fraction = 1e-9
+    with pytest.raises(SinglqError, match="kept every worker paused"):
+        wait_until(watching.look, "the pause", 30)
+
+
 def test_mismatched_versions_are_shown(tmp_path, servers, caplog):
     other = tmp_path / "site" / "toolz-0.4711.dist-info"
     other.mkdir(parents=True)

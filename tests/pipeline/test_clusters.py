@@ -2,7 +2,6 @@
 
 import os
 import resource
-import shutil
 
 import psutil
 import pytest
@@ -73,16 +72,6 @@ def test_a_local_cluster_stays_on_loopback_and_may_open_many_files(tmp_path):
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
     assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
-
-
-@pytest.fixture
-def with_slurm():
-    tools = ("munged", "slurmctld", "slurmd", "sbatch", "unshare", "ip")
-    if absent := [tool for tool in tools if not shutil.which(tool)]:
-        pytest.skip(f"Slurm cannot start: {', '.join(absent)} is not installed")
-    if os.geteuid() != 0:
-        pytest.skip("Slurm cannot start: it needs root, for a network namespace of its own")
-    return "unshare", "--net", CHECKOUT / "tests" / "support" / "with_slurm.sh"
 
 
 def test_slurm_jobs_that_end_are_replaced(tmp_path, with_slurm):

@@ -100,3 +100,18 @@ def model(seed):
             flag.touch()
         assert running.result().status == ["ok"] * 40
     assert sum(block.points for block in blocks) == 39
+
+
+def peak_of_a_leak(kind, folder, notes, scheduler=None):
+    """The most bytes that a process has held, of a family that keeps 640 MB in all."""
+    text = f"""
+import psutil
+KEPT = []
+def model(seed):
+    KEPT.append(np.ones(10**6))
+    open({str(notes)!r}, "a").write(f"{{psutil.Process().memory_info().rss}} ")
+    return Problem(seed, 1, 1)
+"""
+    found = run(study_of(kind, folder, text, seeds=80, measures=[]), scheduler, is_isolated=True)
+    assert found.status == ["ok"] * 80
+    return max(map(int, notes.read_text().split()))

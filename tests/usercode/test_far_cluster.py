@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from tests.support.servers import DaskServers
-from tests.usercode.runs import either, hangs_at_seven, run, study_of
+from tests.usercode.runs import either, hangs_at_seven, peak_of_a_leak, run, study_of
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def far(tmp_path_factory):
     if not shutil.which("unshare") or subprocess.run([*apart, "true"]).returncode:
         pytest.skip("no worker can be given a mount namespace of its own here")
     with DaskServers(own) as servers:
-        servers.add_worker("--no-nanny", launcher=apart, env={"K": "5"})
+        servers.add_worker("--no-nanny", "--memory-limit=500MB", launcher=apart, env={"K": "5"})
         yield servers.address, hidden, own
 
 
@@ -83,3 +83,8 @@ def test_a_point_that_hangs(far, folder, monkeypatch, caplog, kind):
     text = "model = lambda seed: Problem(sum(range(10**12 * seed)), 1, 1)"
     found = run(study_of(kind, folder, text, timeout=1, measures=[]), far[0])
     assert found.status == ["ok", "failed: it took longer than its timeout of 1 s"]
+
+
+@either
+def test_a_leak_stays_within_the_workers_memory(far, folder, kind):
+    assert peak_of_a_leak(kind, folder, far[2] / f"memory-{kind}", far[0]) < 500e6

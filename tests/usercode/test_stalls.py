@@ -7,7 +7,7 @@ import psutil
 from singlq.evaluate.failures import KILLED
 from singlq.execute import backlog, early_stop, pool
 from tests.support.commands import wait_until
-from tests.usercode.runs import either, hangs_at_seven, run, study_of
+from tests.usercode.runs import either, hangs_at_seven, peak_of_a_leak, run, study_of
 
 
 @either
@@ -59,17 +59,7 @@ def has_ended(pid):
 @either
 def test_a_process_that_leaks_is_replaced_in_time(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(pool.psutil, "virtual_memory", lambda: SimpleNamespace(total=500e6))
-    text = f"""
-import psutil
-KEPT = []
-def model(seed):
-    KEPT.append(np.ones(10**6))
-    open({str(tmp_path / "memory")!r}, "a").write(f"{{psutil.Process().memory_info().rss}} ")
-    return Problem(seed, 1, 1)
-"""
-    found = run(study_of(kind, tmp_path, text, seeds=80, measures=[]), is_isolated=True)
-    assert found.status == ["ok"] * 80
-    assert max(map(int, (tmp_path / "memory").read_text().split())) < 500e6
+    assert peak_of_a_leak(kind, tmp_path, tmp_path / "memory") < 500e6
 
 
 def test_a_crash_fails_its_own_point_alone(tmp_path):

@@ -14,6 +14,7 @@ from distributed import Client
 
 from singlq.errors import SinglqError
 from singlq.evaluate.recipe import CodeMismatch, check_code
+from singlq.execute.clusters.batch_jobs import check_jobs
 from singlq.progress import log
 from singlq.store.fingerprint import fingerprints
 from singlq.study.secrets import redact
@@ -65,6 +66,7 @@ class Watch:
         now = time.monotonic()
         if now < self._next_look:
             return
+        check_jobs(self._client.cluster)
         threads = self._ask(self._client.nthreads)
         self.threads = sum(threads.values())
         self._next_look = now + (LOOK_SECONDS if threads else LOOK_SECONDS / 10)
