@@ -31,6 +31,7 @@ LONG_BENCHMARKS = (
     "accuracy",
     "cases",
     "controller",
+    "gains",
     "many_workers",
     "point_cost",
     "scale",

@@ -245,6 +245,24 @@ def test_hard_gains_are_about_as_good_as_the_best_for_a_small_weight():
             assert norm(K) < 5 * norm(peer["K"]), name
 
 
+@problems.needs_shared
+def test_the_hard_filter_takes_its_cross_covariance():
+    case = problems.hard_cases()["lqe_cross_covariance_2"]
+    found = lqe(*(case[key] for key in ("A", "G", "C", "QN", "RN")), NN=case["NN"])
+    np.testing.assert_allclose(found.L, case["expected"])
+
+
+@problems.needs_shared
+@pytest.mark.parametrize(("name", "largest"), [("mor_heat", 1e11), ("j100_jet_engine", 1e7)])
+def test_a_stable_plant_with_long_chains_gets_a_usable_gain(name, largest):
+    problem = problems.plant(name)
+    K = lqr(problem).K
+    found, idle = (small_weight.measure(problem, gain) for gain in (K, 0 * K))
+    assert found.has_margin
+    assert found.size < largest
+    assert found.cost < idle.cost / 2
+
+
 def test_the_poles_that_stand_in_for_an_impulse_are_at_the_bandwidth():
     K, _, _ = lqr(np.eye(3, k=1), [0, 0, 1], np.diag([1, 0, 0]), 0, bandwidth=5)
     assert pytest.approx(np.array([[125, 75, 15]])) == K

@@ -11,10 +11,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from singlq import lqr
 from singlq.pipeline import direct
 from singlq.report.merging import merged
 from singlq.report.plain_text import summary
 from singlq.report.wording import rounded_up
+from singlq.study.fixed_controller import controller_facts
 from tests.analysis.made_up import dataset, write
 
 PLANT = {"kind": "plant", "source": "rig.mat", "perturb": ["A", "B"], "relative": True}
@@ -55,6 +57,15 @@ def test_a_plants_report_opens_with_the_plant_and_then_the_answer(tmp_path):
     ]
     assert sorted(order, key=text.index) == order
     assert figures == {"slowest_pole+delta", "cost_excess+delta", "angle_delta"}
+
+
+def test_the_design_is_named_with_its_margin_and_its_cost_above_the_least(tmp_path):
+    # The loop s³ + k(3s² + 3s + 1) is stable for k > 1/9.
+    gain = controller_facts(lqr(np.eye(3, k=1), [0, 0, 1], np.diag([1, 0, 0]), 0, bandwidth=1))
+    facts = PLANT | {"controller": gain | {"least_cost": gain["cost"] / 1.25}}
+    text, _ = report(tmp_path, facts=facts, measures={"slowest_pole": lambda **_: -1.0}, n=[4])
+    for words in "design “arcs”", "any factor above 0.112", "25% more than the least":
+        assert words in text
 
 
 @pytest.mark.parametrize("measure", ["slowest_pole", "cost_excess"])

@@ -80,6 +80,16 @@ def test_a_correction_recomputes_just_the_points_that_it_can_affect(first_cache)
     assert (again.computed, again.corrected) == (0, {})
 
 
+def test_measures_are_computed_again_just_where_the_gain_was_replaced(tmp_path, released_code):
+    later = shutil.ignore_patterns("measures-r[1-9]*")
+    cache = cache_at(shutil.copytree(record.ANSWERS / "cache", tmp_path / "cache", ignore=later))
+    assert compute(sweep_of("loops"), cache).measured == 0
+    tally = compute(sweep_of("replaced_gain"), cache)
+    assert (tally.computed, tally.measured) == (0, 2)
+    (reason,) = tally.corrected
+    assert "the optimal gain for R + εI" in reason
+
+
 def test_a_correction_of_one_method_leaves_the_others(first_cache, monkeypatch):
     later = Correction("it was wrong", parts=("paper",))
     monkeypatch.setattr(revisions, "CORRECTIONS", (*revisions.CORRECTIONS, later))

@@ -3,6 +3,7 @@ name: answers
 families:
   weighted: {file: weighted.yaml, perturb: [A, B, Q, R]}
   measured: {file: measured.yaml, perturb: [A, B, C], relative: true}
+  ringing: {file: ringing.yaml, perturb: [A, B], relative: true}
   chain: {python: "families.py:chain"}
   mixed: {python: "families.py:mixed", relative: true}
   drifting: {python: "families.py:drifting"}
@@ -32,3 +33,8 @@ sweeps:
     delta: 1e-2
     seeds: 2
     measures: [slowest_pole, cost_excess, price]
+  replaced_gain:
+    family: ringing
+    delta: 1e-2
+    seeds: 2
+    measures: [slowest_pole]
