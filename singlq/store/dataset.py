@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -135,7 +136,8 @@ def _store(url: str) -> LocalStore | FsspecStore:
     from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
     # Such a system, FTP for one, has a single connection, which zarr would use from many threads.
-    in_turn = AsyncFileSystemWrapper(folder.system, asynchronous=True, max_concurrent_tasks=1)
+    # The wrapper takes `max_concurrent_tasks` too, but ignores it.
+    in_turn = AsyncFileSystemWrapper(folder.system, True, semaphore=asyncio.Semaphore(1))
     return FsspecStore(in_turn, read_only=True, path=folder.root)
 
 

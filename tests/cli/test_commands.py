@@ -25,7 +25,10 @@ def singlq(tmp_path, monkeypatch, capsys):
         with pytest.raises(SystemExit) as end:
             main()
         assert bool(end.value.code) == fails, end.value
-        return end.value.code if fails else capsys.readouterr().out
+        printed = capsys.readouterr()
+        if not fails:
+            return printed.out
+        return end.value.code if isinstance(end.value.code, str) else printed.err
 
     return command
 
@@ -153,7 +156,7 @@ def test_status_and_cache(singlq, tmp_path, scheduler):
 
     do_stages(study, scheduler)
     assert singlq("cache").count("current") == 4
-    assert "into 4" in singlq("cache compact s.yaml")
+    assert "into 8" in singlq("cache compact s.yaml")  # one for each family, method and n
     assert "Removed 0 blocks" in singlq("cache prune")
-    assert len(blocks_of(study)) == 4
+    assert len(blocks_of(study)) == 8
     assert do_stages(study, scheduler).tally.cached == SMALL_POINTS
