@@ -71,6 +71,20 @@ def test_a_quarter_of_the_scalar_loops_are_unstable_and_a_matters_most(tmp_path)
     assert len(text.partition("No point failed")[0]) < 4000  # so no row for each case
 
 
+def test_what_a_parameter_accounts_for_is_its_first_order_index(tmp_path):
+    # For the event a > 1 − p and b > 1 − q, a has the index q(1 − p) / (1 − pq).
+    sweep = {"parameters": {name: {"uniform": [0, 1]} for name in "ab"}, "samples": 256}
+    text, _ = report(
+        tmp_path, scalar, sweep | {"measures": "both"}, both=lambda a, b: a > 0.75 and b > 0.5
+    )
+    said = (
+        "a matters most: by itself it accounts for #% of the differences between cases (b for #%)"
+    )
+    assert numbers(said, text) == pytest.approx([100 * 3 / 7, 100 * 1 / 7], abs=1)
+    assert "both: both" not in text
+    assert "noise" not in text.partition("No point failed")[0]
+
+
 def test_cases_with_an_axis_errors_and_seeds(tmp_path):
     def gap(problem):
         return problem.A[0, 0] - 3

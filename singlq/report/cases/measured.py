@@ -155,7 +155,7 @@ class MeasuredCases:
 
     def importance(self, measure: str) -> dict[str, float]:
         if measure not in self._importance:
-            self._importance[measure] = importance(self.parameters, self.values(measure))
+            self._importance[measure] = self._shares(self.values(measure))
         return self._importance[measure]
 
     @cached_property
@@ -165,7 +165,10 @@ class MeasuredCases:
         if min(np.count_nonzero(unstable), np.count_nonzero(loops - unstable)) < FEWEST_OF_A_KIND:
             return {}
         with np.errstate(invalid="ignore"):
-            return importance(self.parameters, unstable / loops)
+            return self._shares(unstable / loops)
+
+    def _shares(self, results: Array) -> dict[str, float]:
+        return importance(self.parameters, results, is_even=bool(self.distributions))
 
     def ranked(self, *shares: Mapping[str, float]) -> Sequence[str]:
         """The parameters that vary, with those that matter first."""
