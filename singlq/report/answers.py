@@ -84,5 +84,6 @@ def _answer(subject: Subject, study_file: str | None) -> Answer:
     own = [name for name in subject.measures if name not in BUILTIN_MEASURES]
     answer.sentences += filter(None, (" ".join(describe(name)) for name in own))
     for description, names in groupby(own, subject.measures.__getitem__):
-        answer.small_print.append(f"{listed(list(names))}: {description.rstrip('.')}.")
+        if not description.isidentifier():  # else it is the measure's name, for want of a docstring
+            answer.small_print.append(f"{listed(list(names))}: {description.rstrip('.')}.")
     return answer

@@ -118,7 +118,7 @@ def explain(subject: Subject) -> Iterator[str]:
     if EXCESS in subject.measures:
         nominal = "the nominal plant" if fixed and not fixed["given"] else nominal
         yield f"The extra cost is over K's cost on {nominal}, averaged over initial states."
-    yield from _describe_gain(subject.gain_facts)
+    yield from _describe_gain(subject.gain_facts, "nominal" if fixed else "unperturbed")
 
 
 def caveat(found: list[Outcome]) -> Iterator[str]:
@@ -131,7 +131,7 @@ def caveat(found: list[Outcome]) -> Iterator[str]:
         )
 
 
-def _describe_gain(gain: Mapping[str, Any]) -> Iterator[str]:
+def _describe_gain(gain: Mapping[str, Any], plant: str) -> Iterator[str]:
     """A dataset of an earlier release records neither the design nor the gain margin."""
     if gain.get("bandwidth"):
         above = ". That least cost is 0, so the extra cost is measured against a small one"
@@ -148,7 +148,7 @@ def _describe_gain(gain: Mapping[str, Any]) -> Iterator[str]:
     if margin := gain.get("gain_margin"):
         low, high = margin
         yield (
-            "The gain margin: the unperturbed loop stays stable when K is multiplied by "
+            f"The gain margin: the {plant} loop stays stable when K is multiplied by "
             f"{describe_margin(low, high or np.inf)}."
         )
 

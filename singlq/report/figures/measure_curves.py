@@ -85,6 +85,7 @@ def scale_of(name: str, values: Array) -> Scale:
     if name == EXCESS:
         is_wide &= np.abs(finite).max() > 0.5
         return signed_log_scale(finite, percent) if is_wide else linear_scale(finite, percent)
-    if finite.min() > 0 and finite.max() > 100 * finite.min():
+    # Of many evenly spread values a few lie near 0, and they are no reason for a log scale.
+    if finite.min() > 0 and finite.max() > 100 * np.quantile(finite, 0.05, method="lower"):
         return log_scale(finite)
     return linear_scale(finite)
