@@ -32,10 +32,12 @@ LONG_BENCHMARKS = (
     "cases",
     "controller",
     "gains",
+    "gains",
     "many_workers",
     "point_cost",
     "scale",
     "small_study",
+    "sparse",
     "speed",
     "throughput",
     "walltime",
@@ -47,6 +49,11 @@ NOT_RUN_HERE = (
     "singlq run config/slurm.yaml",  # pipeline/test_clusters.py
     *(f"python -m benchmarks.{name}" for name in LONG_BENCHMARKS),
 )
+SHRINKING = {
+    r"seeds: \d+": "seeds: 1",
+    r"\bn: \[(\d+).*": r"n: \1",
+    r"(logspace: \[.*), \d+\]": r"\1, 2]",
+}
 PLANT = {"A": [[0, 1], [-2, -3]], "B": [[0], [1]], "C": [[1, 1]]}
 
 
@@ -60,13 +67,16 @@ def blocks(page):
 
 @pytest.fixture
 def checkout(tmp_path, monkeypatch):
-    """A copy with the reader's plant in it, and with one seed in each shipped study."""
+    """A copy with the reader's plant in it, and with the shipped studies made small."""
     folder = copy_checkout(tmp_path / "checkout")
     lend_environment(folder)
     (folder / "tests").symlink_to(CHECKOUT / "tests")
     scipy.io.savemat(folder / "plant.mat", PLANT)
     for study in folder.glob("config/*.yaml"):
-        study.write_text(re.sub(r"seeds: \d+", "seeds: 1", study.read_text()))
+        text = study.read_text()
+        for large, small in SHRINKING.items():
+            text = re.sub(large, small, text)
+        study.write_text(text)
     monkeypatch.chdir(folder)
     return folder
 
