@@ -15,7 +15,7 @@ MAX_SEARCHED_STATES = 130  # beyond that, the search for ε takes minutes
 
 def score(design, plants):
     counts, ratios, excesses = Counter(), [], []
-    for problem in plants:
+    for name, problem in plants.items():
         try:
             gains = singlq.lqr(problem, design=design)
         except singlq.NoLeastCostError:
@@ -32,9 +32,12 @@ def score(design, plants):
         counts["K over 1e12"] += ours.size > 1e12
         if gains.S.trace() > 1e-6 * ours.cost:
             excesses.append(ours.cost / gains.S.trace() - 1)
+        if design is None and (gains.doubt or ours.size > 1e12):
+            print(f"{name}: K is {ours.size:.0e}, and the doubt is: {gains.doubt}")
         if design is None and problem.n <= MAX_SEARCHED_STATES:
             if theirs := smallest_gain(problem, ours.cost):
                 ratios.append(ours.size / theirs.size)
+                counts["scipy's unstable at 0.55 K or 2 K"] += not theirs.has_margin
             counts["compared with scipy"] += 1
     print(f"design={design!r}:", ", ".join(f"{key} {value}" for key, value in counts.items()))
     print(f"  median cost above the least {np.median(excesses):.1%}, of {len(excesses)} with S ≠ 0")
@@ -49,7 +52,7 @@ def score(design, plants):
 
 def main():
     warnings.simplefilter("ignore")
-    plants = list(problems.singular_without_cross_weight().values())
+    plants = problems.singular_without_cross_weight()
     if not plants:
         sys.exit("The published plants are not in a folder 'shared' beside the checkout.")
     print(f"{len(plants)} singular problems with no cross weight")
