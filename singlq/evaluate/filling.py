@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,14 @@ from singlq.usercode.calls import Findings
 PART_SECONDS = 1.0
 CRASHES_TO_FAIL = 2
 CALLS_A_CHECK = 4  # at most, of which one may be an import
+# A tile goes on with a draw of the user's function until its points have taken so many times as
+# long as the draw, since the next tile would have to make that again.
+DRAW_TIMES = 4
+
+
+class DrawCost(NamedTuple):
+    seconds: float
+    points: float  # so many are worth a draw of their own
 
 
 class Filler:
@@ -42,14 +50,26 @@ class Filler:
         self.findings: dict[str, Findings] = {}  # by the digest of each of the user's functions
         self._recipe, self._n, self._methods, self._cases = recipe, n, methods, cases
         self._limit = min(filter(None, [patience, recipe.timeout]), default=None)
+        self._aim = min(PART_SECONDS, (self._limit or np.inf) / 4)  # seconds a part
         self._memory, self._evaluator = memory, evaluator_for(recipe, n)
         self._drawn: tuple[bytes, bytes] | None = None  # the cases and seeds that it now has
         self._stack_size = self._most_points = 1  # the first point comes alone, to show its cost
         self._seconds, self._timed_points = 0.0, 0
+        self._draw_seconds, self._timed_draws = 0.0, 0  # the seconds are a part of those above
+        self._is_own_family, self._keeps_draw_until = bool(recipe.family.function), 0.0
 
     @property
     def seconds_a_point(self) -> float | None:
         return self._seconds / self._timed_points if self._timed_points else None
+
+    @property
+    def draw_cost(self) -> DrawCost | None:
+        """Only of a user's function, which may cost far more than all the points of a draw."""
+        if not (self._is_own_family and self._timed_points):
+            return None
+        seconds = self._draw_seconds / self._timed_draws
+        a_point = (self._seconds - self._draw_seconds) / self._timed_points
+        return DrawCost(seconds, DRAW_TIMES * seconds / a_point)
 
     def fill(self, span: Span, found: Sequence[Points], deadline: float) -> tuple[int, int]:
         """Compute what each method's points lack. Return how many of the span's first places are
@@ -60,9 +80,12 @@ class Filler:
         starts = np.r_[0, np.flatnonzero(np.diff(draw)) + 1, len(draw)]  # of each draw's points
         cases, seeds = span.draws()
         at = alone_until = crashes = 0
-        while at < len(place) and (place[at] == place[0] or time.monotonic() < deadline):
+        while at < len(place):
             first = int(np.searchsorted(starts, at, side="right")) - 1
-            end = at + 1 if at < alone_until else self._end_of_part(starts[first + 1 :], at)
+            until = max(deadline, self._keeps_draw_until) if at > starts[first] else deadline
+            if place[at] != place[0] and time.monotonic() >= until:
+                break
+            end = at + 1 if at < alone_until else self._end_of_part(starts[first:], at)
             bounds = np.clip(starts[first : np.searchsorted(starts, end) + 1], at, end)
             drawn, own = draw[bounds[:-1]], slice(at, end)
             members = np.arange(len(drawn)).repeat(np.diff(bounds))
@@ -71,7 +94,7 @@ class Filler:
             try:
                 seconds = self._draw(cases[drawn], seeds[drawn])
                 is_drawn = True
-                points = self._evaluate(part, seconds)
+                points = self._evaluate(part, seconds, len(drawn))
             except (Crash, Overrun) as fault:
                 self._drawn, is_crash = None, isinstance(fault, Crash)
                 if end - at > 1:
@@ -106,9 +129,13 @@ class Filler:
     def close(self) -> None:
         self._evaluator.close()
 
-    def _end_of_part(self, later_starts: Array, at: int) -> int:
-        """A part ends between two draws, unless one draw is too much for it."""
-        ends = later_starts[: self._stack_size]
+    def _end_of_part(self, starts: Array, at: int) -> int:
+        """A part ends between two draws, unless one draw is too much for it. `starts` begins with
+        that of the draw which has the point `at`."""
+        draws = self._stack_size
+        if cost := self.draw_cost:  # a draw that has been begun is not made again among others
+            draws = 1 if at > starts[0] else int(np.clip(self._aim / cost.seconds, 1, draws))
+        ends = starts[1 : 1 + draws]
         fitting = ends[ends <= at + self._most_points]
         return int(fitting[-1]) if len(fitting) else at + self._most_points
 
@@ -121,9 +148,12 @@ class Filler:
             self._limit, "timed", "draw", seeds, parameters
         )
         self._drawn = key
+        if self._is_own_family:
+            self._keeps_draw_until = time.monotonic() + DRAW_TIMES * seconds
         return float(seconds)
 
-    def _evaluate(self, part: Part, seconds: float) -> Points:
+    def _evaluate(self, part: Part, seconds: float, draws: int) -> Points:
+        """`seconds` went into making its draws, unless an earlier part has made them."""
         (points, traces), more = self._evaluator.call(self._limit, "timed", "evaluate", part)
         each = (seconds + more) / len(part)
         points.table[-1] += each
@@ -132,14 +162,15 @@ class Filler:
         self.traces = traces | self.traces
         self._seconds += seconds + more
         self._timed_points += len(part)
+        self._draw_seconds += seconds
+        self._timed_draws += draws if seconds else 0
         recipe = self._recipe
-        aim = min(PART_SECONDS, (self._limit or np.inf) / 4)
         # A few points cost nearly as much as a stack, so their time says little about one.
         is_stacked = not recipe.functions and set(self._methods) <= {*STACKED_METHODS, ""}
         fewest = 2 * self._stack_size if is_stacked and not recipe.timeout else 1
         # A user's function may leak, and its memory is looked at only between parts.
         most = 8 * len(part) + self._most_points if recipe.functions else np.inf
-        self._most_points = max(int(min(aim / each, most)), fewest)
+        self._most_points = max(int(min(self._aim / each, most)), fewest)
         if self._evaluator.shed_leaks(self._memory):
             self._drawn, self._most_points = None, 1
         return points  # type: ignore[no-any-return]

@@ -12,7 +12,7 @@ import numpy as np
 
 from singlq.errors import SinglqError
 from singlq.evaluate.failures import MAX_REASONS, OTHER_REASONS
-from singlq.evaluate.filling import Filler
+from singlq.evaluate.filling import DrawCost, Filler
 from singlq.evaluate.recall import Prior, recall
 from singlq.evaluate.recipe import Recipe
 from singlq.store.blocks import FULL_BLOCK_POINTS, Block, encode
@@ -64,6 +64,7 @@ class Outcome:
     failures: dict[str, Failure] = field(default_factory=dict)  # by status
     corrected: Counter[str] = field(default_factory=Counter)
     seconds: float | None = None  # that a point took
+    draw: DrawCost | None = None
     findings: dict[str, Findings] = field(default_factory=dict)  # by the function's digest
     difference: str = ""  # from the stored point, if the tile is a recheck
 
@@ -102,7 +103,8 @@ def _fill_and_store(recipe: Recipe, tile: Tile, filler: Filler) -> Outcome:
             outcome.corrected += Counter({reason: int(counts[:done].sum())})
         outcome.stop += done + aside
         outcome.aside += [(outcome.stop - aside, outcome.stop)] if aside else []
-    outcome.seconds, outcome.findings = filler.seconds_a_point, filler.findings
+    outcome.seconds, outcome.draw = filler.seconds_a_point, filler.draw_cost
+    outcome.findings = filler.findings
     return outcome
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from singlq.errors import InputError
+from singlq.evaluate.filling import DrawCost
 from singlq.evaluate.recall import Prior
 from singlq.evaluate.recipe import Recipe
 from singlq.store.boxes import Span
@@ -36,6 +37,16 @@ class Pace:
     is_timed: bool  # if not, the cost is a guess
     unfinished: int
     set_aside: int = 0
+    draw: DrawCost | None = None
+
+    @property
+    def cost_alone(self) -> float:
+        """Seconds for one point with its draw, of which `cost` has only a share."""
+        if not self.recipe.family.function:
+            return self.cost
+        if self.draw:
+            return max(self.cost, self.draw.seconds)
+        return self.cost * self.column.grid.points_a_draw * len(self.column.shelves)
 
     @property
     def patience(self) -> float:
@@ -44,7 +55,7 @@ class Pace:
         count = min(self.set_aside, 30)
         if not self.is_timed:
             return float(PATIENCE_SECONDS * UNTIMED_PATIENCE ** min(count + 1, 7))
-        return float(max(PATIENCE_SECONDS, PATIENCE_POINTS * self.cost) * 2 ** (count / 2))
+        return float(max(PATIENCE_SECONDS, PATIENCE_POINTS * self.cost_alone) * 2 ** (count / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +125,9 @@ class Backlog:
         count = max(1, int(seconds / (pace.cost * len(plan.methods))))
         if pace.recipe.functions and not pace.is_timed:  # it may take any time at all
             count = 1
+        if pace.recipe.family.function:  # each tile of a draw calls it anew
+            worth = pace.draw.points / len(plan.methods) if pace.draw else each
+            count = max(count, int(min(worth, each - plan.start % each)))
         stop = plan.start + count
         if plan.verdict or stop >= plan.stop:
             return plan

@@ -100,6 +100,8 @@ class Ledger:
         # A point that was set aside says nothing of its fellows, unless none has been quicker.
         is_typical = not (plan.overran and plan.pace.is_timed)
         self.backlog.finish(plan.pace, done, outcome.seconds if is_typical else None)
+        if is_typical or not plan.pace.draw:
+            plan.pace.draw = outcome.draw or plan.pace.draw
         self._slow.pop((plan.gap, plan.start), None)
         if outcome.stop < plan.stop:
             self.backlog.put_back(plan.between(outcome.stop, plan.stop))
@@ -190,7 +192,7 @@ class Ledger:
 
 def _is_far_slower(plan: Plan) -> bool:
     pace = plan.pace
-    return pace.is_timed and 2 * (plan.overran or 0) >= PATIENCE_POINTS * pace.cost
+    return pace.is_timed and 2 * (plan.overran or 0) >= PATIENCE_POINTS * pace.cost_alone
 
 
 def location_of(plan: Plan, method: str, index: int) -> Location:

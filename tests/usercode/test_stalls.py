@@ -1,11 +1,15 @@
 """A function that hangs, crashes or leaks costs no other point, and no run."""
 
+from collections import Counter
+from dataclasses import replace
 from types import SimpleNamespace
 
 import psutil
+import pytest
 
 from singlq.evaluate.failures import KILLED
-from singlq.execute import backlog, early_stop, pool
+from singlq.execute import backlog, early_stop, pool, workers
+from singlq.execute.ledger import Ledger
 from tests.support.commands import wait_until
 from tests.usercode.runs import either, hangs_at_seven, peak_of_a_leak, run, study_of
 
@@ -72,3 +76,28 @@ def test_a_family_that_always_overruns_is_stopped_early(tmp_path, monkeypatch):
     monkeypatch.setattr(early_stop, "SAMPLE_POINTS", 2)
     study = study_of("file", tmp_path, "model = lambda: time.sleep(9)", seeds=9999, timeout=0.02)
     assert "stopped early" in run(study, is_isolated=True).status[-1]
+
+
+@pytest.mark.parametrize(("arguments", "most_calls"), [("seed", 1), ("seed, delta", 12)])
+def test_a_draw_that_outlasts_a_tile_serves_many_points(
+    tmp_path, monkeypatch, arguments, most_calls
+):
+    """Each call outlasts a tile and the patience, which are scaled down. With `delta` a seed needs
+    9 calls, and each further tile one more. The second run goes by the costs in the cache."""
+    monkeypatch.setattr(backlog, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(backlog, "PATIENCE_POINTS", 5)
+    monkeypatch.setattr(backlog, "UNTIMED_PATIENCE", 100)
+    monkeypatch.setattr(workers, "FREE_SECONDS", 0)
+    tile = Ledger.tile
+    monkeypatch.setattr(Ledger, "tile", lambda *given: replace(tile(*given), seconds=0.1))
+    text = f"""
+def model({arguments}):
+    open({str(tmp_path / "calls")!r}, "a").write(str(seed))
+    time.sleep(0.2)
+    return Problem(1, 1, 1)
+"""
+    for seeds in 1, 2:
+        grid = {"seeds": seeds, "delta": {"logspace": [-12, -5, 8]}, "measures": []}
+        found = run(study_of("file", tmp_path, text, **grid), is_isolated=True)
+    assert found.status == ["ok"] * 16
+    assert max(Counter((tmp_path / "calls").read_text()).values()) <= most_calls
