@@ -30,6 +30,7 @@ INTRODUCTIONS = ["README.md", "docs/tutorial.md"]
 LONG_BENCHMARKS = (
     "accuracy",
     "cases",
+    "checks",
     "controller",
     "gains",
     "gains",
