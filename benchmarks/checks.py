@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 from statistics import median
+from timeit import Timer
 from unittest import mock
 
 import psutil
@@ -20,8 +21,10 @@ from singlq.pipeline.run import Run
 from singlq.pipeline.sweeps import compute_points
 from singlq.study.load import load_study
 from singlq.usercode import namespace
+from singlq.usercode.files import Files
 from singlq.usercode.function import forget_loaded
 from singlq.usercode.inputs import Observer
+from singlq.usercode.modules import Modules
 
 MODEL = """\
 import time
@@ -83,6 +86,13 @@ def seconds_a_run(function: str, seeds: int, patches: list) -> float:
     return sum(times) / 2
 
 
+def seconds_to_observe_a_call() -> float:
+    """With the seeding. Unlike the other checks, this grows with the number of calls."""
+    empty = namespace.Namespace(Modules({}, Files(), Path()))
+    calls = Timer(lambda: empty.run(int, "family"), timer=time.process_time)
+    return median(calls.repeat(ROUNDS, 10_000)) / 10_000
+
+
 def main() -> None:
     seconds_a_run("cheap", 2, without_checks())  # imports and fingerprints are paid once
     print(f"Processor seconds a run; medians of {ROUNDS} turns")
@@ -97,6 +107,7 @@ def main() -> None:
             for name, seconds in zip(list(WAYS)[1:], others, strict=True)
         ]
         print(f"{function}, {seeds // 2:,} calls: {bare:.2f} s; {', '.join(added)}", flush=True)
+    print(f"To seed and observe one call: {1e6 * seconds_to_observe_a_call():.0f} µs")
 
 
 if __name__ == "__main__":

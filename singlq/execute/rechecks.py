@@ -17,7 +17,7 @@ from singlq.store.survey import Column, Gap, Stored
 from singlq.study.seeds import Seeds
 
 FREE_SECONDS = 1.0  # that the rechecks of a whole run may take
-SHARE = 0.01  # of the time of a sweep's missing points, which they may take beyond that
+SHARE = 0.005  # of the time of a sweep's missing points, which they may take beyond that
 LEAST_SECONDS = 0.01  # that a tile costs, however cheap its point
 MOST_POINTS = 8  # of each family, and of each of its measures
 

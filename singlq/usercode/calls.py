@@ -22,7 +22,7 @@ from singlq.usercode.namespace import Answer, Namespace
 from singlq.usercode.state import GENERATORS, OTHERS, State, state_of
 
 FREE_SECONDS = 0.1  # that the checks of one function may take in one process
-SHARE = 0.01  # of the time since its first call, which they may take beyond that
+SHARE = 0.005  # of the time since its first call, which they may take beyond that
 _ENTROPY = "entropy from the system"
 
 Function = Callable[..., Any]
