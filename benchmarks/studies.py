@@ -40,6 +40,7 @@ def measure_command(study: Path, verb: str, *flags: str, checkout: Path = CHECKO
     command = [sys.executable, "-m", "singlq", verb, study, *flags]
     log, environment = study.with_suffix(".log"), os.environ | {"PYTHONPATH": str(checkout)}
     started, used, peaks = time.perf_counter(), _processor_time_of_children(), {}
+    forks: dict[psutil.Process, float] = {}  # with their processor time, when last seen
     with log.open("w") as stream:
         driver = psutil.Popen(
             command, cwd=study.parent, env=environment, stdout=stream, stderr=subprocess.STDOUT
@@ -48,12 +49,26 @@ def measure_command(study: Path, verb: str, *flags: str, checkout: Path = CHECKO
             with suppress(OSError, IndexError, psutil.Error):
                 own = sum(driver.cpu_times()[:2])
                 for process in driver, *driver.children(recursive=True):
+                    with suppress(OSError, IndexError, psutil.Error):
+                        peaks[process.pid] = _peak_megabytes(process.pid)
+                        if _runs_users_code(process):
+                            forks.setdefault(process, 0)
+            for process in forks:  # which may have outlived their template
+                with suppress(OSError, IndexError, psutil.Error):
+                    forks[process] = sum(process.cpu_times()[:2])
                     peaks[process.pid] = _peak_megabytes(process.pid)
             time.sleep(min(0.02 + (time.perf_counter() - started) / 200, 1))
     if driver.returncode:
         sys.exit(log.read_text())
     seconds, used = time.perf_counter() - started, _processor_time_of_children() - used
+    used += sum(forks.values())
     return Measured(seconds, used, own, peaks.pop(driver.pid), max(peaks.values(), default=0))
+
+
+def _runs_users_code(process: psutil.Process) -> bool:
+    """Nothing waits for a fork of the template, so the system adds its time to no parent's."""
+    pair = process, psutil.Process(process.ppid())
+    return all("run_template" in "".join(each.cmdline()) for each in pair)
 
 
 def _processor_time_of_children() -> float:
