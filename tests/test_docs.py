@@ -33,7 +33,6 @@ LONG_BENCHMARKS = (
     "checks",
     "controller",
     "gains",
-    "gains",
     "many_workers",
     "point_cost",
     "scale",
@@ -136,6 +135,7 @@ def command(line, folder, env, servers):
         return ""
     if "| dot" in line and not shutil.which("dot"):
         pytest.skip("Graphviz is not installed")
+    line = re.sub(r"^singlq run ", "singlq run --cores 1 ", line)  # a worker takes seconds to start
     return run("bash", "-o", "pipefail", "-c", line, cwd=folder, env=env)
 
 
