@@ -49,9 +49,9 @@ def main(folder: Path) -> None:
     blocks = cache.blocks()
     assert tally.computed == sum(block.points for block in blocks) == POINTS
     print(
-        f"{THREADS:,} threads were busy for {RUN_SECONDS / seconds:.1%} of {seconds:.0f} s, from the "
-        f"first tile to the last. They wrote {len(blocks):,} blocks. The driver and the scheduler "
-        f"together used {used / seconds:.0%} of a core."
+        f"{THREADS:,} threads were busy for {RUN_SECONDS / seconds:.1%} of {seconds:.0f} s, from "
+        f"the first tile to the last. They wrote {len(blocks):,} blocks. The driver and the "
+        f"scheduler together used {used / seconds:.0%} of a core."
     )
 
 
