@@ -24,6 +24,8 @@ SHELVES = {
     "file_1bae8fbdf5494284-uniform-cost_excess",
     "file_1bae8fbdf5494284-uniform-python_ba95477d660045b6",
     "file_1bae8fbdf5494284-uniform-slowest_pole",
+    "file_bece3ae589106df2-uniform",
+    "file_bece3ae589106df2-uniform-slowest_pole",
     "nilpotent-uniform",
     "python_1ef5cb36f8830dd6-gaussian",
     "python_4d0aea1f81dca9b0-gaussian",

@@ -20,6 +20,7 @@ from singlq.store.fingerprint import PACKAGE, PARTS
 from singlq.store.revisions import Correction, is_edited
 from singlq.study.load import load_study
 from singlq.usercode import syntax
+from singlq.usercode.function import forget_loaded
 from tests.study import record
 from tests.support.in_process import as_recorded, cache_at, compute
 
@@ -53,7 +54,10 @@ def test_the_answers_are_those_of_their_revision(tmp_path, released_code):
     assert record.changed_answers(record.recorded_cache(), cache_at(tmp_path)) == []
 
 
-def test_changed_answers_are_not_recorded(tmp_path, monkeypatch):
+def test_changed_answers_are_not_recorded(tmp_path, monkeypatch, request):
+    # A loaded function is held to its first answer, which the other noise would contradict.
+    forget_loaded()
+    request.addfinalizer(forget_loaded)
     draw = Noise.__call__
     monkeypatch.setattr(Noise, "__call__", lambda *args, **named: 1.01 * draw(*args, **named))
     monkeypatch.setattr(record, "RECORD", tmp_path / "record.json")
