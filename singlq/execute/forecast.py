@@ -16,6 +16,7 @@ from singlq.study.grid import Sweep
 
 # In a block, and again in a dataset. The angle and the margin hardly compress, and the rest does.
 SOLVED_BYTES, MEASURE_BYTES = 16, 8
+CALL_SECONDS = 2e-4  # about the least that a point of a user's function costs
 PLAINLY_TOO_SMALL = 0.4  # of the estimate; angles that repeat can take half of it
 SMALL_BYTES = 100e6
 
@@ -30,7 +31,8 @@ def forecast(sweeps: Iterable[Sweep], cache: Cache, results: Folder, threads: in
             each = MEASURE_BYTES * len(measure.variables) if measure else SOLVED_BYTES
             needed += each * (lacking + column.size)
             counts["values of measures" if measure else "points"] += lacking
-            seconds += lacking * (cost or guess_cost(column.n))
+            call = CALL_SECONDS if column.family.function else 0
+            seconds += lacking * (cost or guess_cost(column.n) + call)
             is_timed &= bool(cost) or not lacking
         needed -= sum(results.sizes(f"{sweep.name}.zarr").values())  # which the new one replaces
     if seconds:
