@@ -20,6 +20,7 @@ from singlq.study.load import load_study
 
 PROCESSES, THREADS = 10, 1000
 POINT_SECONDS, RUN_SECONDS = 0.01, 240
+STACK = 50  # draws. With fewer, two cores spend their time on waking a thousand threads
 POINTS = round(THREADS * RUN_SECONDS / POINT_SECONDS)
 
 
@@ -31,7 +32,7 @@ def sleep_in_place_of_solving() -> None:
         points.table[:] = 0
         return points, {}
 
-    Evaluator.draw, Evaluator.evaluate = lambda *_: 1, evaluate
+    Evaluator.draw, Evaluator.evaluate = lambda *_: STACK, evaluate
 
 
 def main(folder: Path) -> None:

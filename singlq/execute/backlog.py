@@ -20,7 +20,7 @@ from singlq.store.survey import Column, Gap, costs, guess_cost
 TILE_SECONDS = 2.0
 SHORTEST_SECONDS = 0.1
 LONGEST_SECONDS = 60.0  # which is well inside any walltime
-TILES_A_SECOND = 100  # the most that the driver should see
+TILES_A_SECOND = 50  # the most that the driver should see; each costs it some milliseconds
 # A point may take this long, or as long as so many of its fellows, before it is set aside.
 PATIENCE_SECONDS = 5.0
 PATIENCE_POINTS = 20
