@@ -1,12 +1,17 @@
 import os
 import shutil
 
+import signal
+
 import pytest
 
 from tests.support.commands import CHECKOUT
 from tests.support.installing import install_wheel
 from tests.support.servers import DaskServers
 from tests.support.studies import do_stages, numbers_of, write_study
+
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -78,7 +78,8 @@ def test_an_installed_package_does_not_count(tmp_path, monkeypatch):
     library = tmp_path / "lib" / "site-packages"
     monkeypatch.syspath_prepend(library)
     write(library / "models", __init__="", consts="K = 1")
-    assert list(in_a_file(IMPORTS, tmp_path).modules.sources) == ["model"]
+    modules = in_a_file(IMPORTS, tmp_path).modules
+    assert list(modules.sources) == [modules.main]
 
 
 @pytest.mark.parametrize(
