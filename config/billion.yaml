@@ -1,5 +1,5 @@
 # A billion points against a closed form, down to a chance of 1 in 10 million. See docs/findings.md.
-# It takes about two hours of processor time, and 32 GB of disk.
+# It takes about two hours of processor time, and 31 GB of disk.
 name: billion
 sweeps:
   chance:
