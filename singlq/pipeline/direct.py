@@ -51,6 +51,9 @@ def run(
         raise InputError(f"cores must be a whole number of at least 1, not {cores!r}")
     if not isinstance(study, str | os.PathLike | Mapping):
         raise InputError(f"a study is a path or a dict, not {type(study).__name__}")
+    # Not in the middle of the work: an interrupted import would stay broken in a notebook.
+    import distributed  # noqa: F401
+
     address, client = _address_or_client(scheduler)
     source = study if isinstance(study, Mapping) else Path(study).expanduser()
     loaded = load_study(source, None if output is None else os.fspath(output), address)
